@@ -1,0 +1,156 @@
+// Package usb is the small interface through which drivers reach a USB device.
+// It moves bytes and knows nothing of video.
+//
+// The back ends are in the packages below it. Package host finds and opens
+// devices with the right one for this system and build.
+//
+// Errors wrap those of package capture where one fits: ErrNotFound,
+// ErrPermission, ErrBusy, ErrDisconnected, ErrBandwidth, ErrTimeout and ErrClosed.
+package usb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+)
+
+// Failures of one transfer or packet, after which the device is still there.
+var (
+	// ErrStall means that the device refused the request.
+	ErrStall = errors.New("request stalled")
+	// ErrOverflow means that the device sent more than its endpoint declares.
+	ErrOverflow = errors.New("packet overflow")
+	// ErrTransfer means that data was damaged or missed on the bus.
+	ErrTransfer = errors.New("transfer failed")
+)
+
+// Device is an open USB device. Its methods are safe for concurrent use.
+type Device interface {
+	// Info describes the device.
+	Info() Info
+
+	// Claim takes an interface of the active configuration, selecting
+	// Info().Configuration if the device has none. It detaches a kernel driver,
+	// which Close gives the interface back to. It fails with capture.ErrBusy if
+	// another program has the interface.
+	Claim(ctx context.Context, iface uint8) error
+
+	// SetAlternate selects an alternate setting of a claimed interface, whose
+	// pipes must be closed. The host may refuse with capture.ErrBandwidth.
+	SetAlternate(ctx context.Context, iface, alternate uint8) error
+
+	// Control performs a transfer on a control endpoint, given by its number.
+	// Setup.RequestType decides whether data is read or written. It returns the
+	// bytes moved, or capture.ErrTimeout after [ControlTimeout].
+	Control(ctx context.Context, endpoint uint8, setup Setup, data []byte) (int, error)
+
+	// Isochronous starts to receive from an isochronous IN endpoint, given by
+	// its address, in the current alternate setting. The host may refuse with
+	// capture.ErrBandwidth here too.
+	Isochronous(ctx context.Context, endpoint uint8) (Pipe, error)
+
+	// Bulk starts to receive from a bulk IN endpoint. Each Packet is one
+	// transfer: size bytes, or fewer if the device ended it with a short
+	// packet. The size is a multiple of the endpoint's packet size.
+	Bulk(ctx context.Context, endpoint uint8, size int) (Pipe, error)
+
+	// Close closes the pipes and releases the device. It may be called twice.
+	Close() error
+}
+
+// ControlTimeout bounds every control transfer.
+const ControlTimeout = time.Second
+
+// Suspender is a [Device] whose port can be suspended while it has no pipe open.
+type Suspender interface {
+	Suspend(ctx context.Context) error
+	Resume(ctx context.Context) error
+}
+
+// Pipe is a running stream of input, for one goroutine to read.
+type Pipe interface {
+	// Read waits for the next packets, at least one, which are valid until the
+	// next Read or Close. A bad packet has its own Err. An error from Read
+	// itself, other than the context's, ends the pipe.
+	Read(ctx context.Context) ([]Packet, error)
+
+	// Close cancels the queued transfers and waits for them. It must not run
+	// during a Read, and may be called twice.
+	Close() error
+}
+
+// Packet is one isochronous packet, which may be empty, or one bulk transfer.
+type Packet struct {
+	Data []byte
+	// Err is not nil if the packet failed. Data is then not to be trusted.
+	Err error
+	// Time is the best guess at when the packet crossed the bus.
+	Time time.Time
+}
+
+// Setup is the first stage of a control transfer (USB 2.0 section 9.3). Its
+// length is that of the transfer's data.
+type Setup struct {
+	RequestType uint8
+	Request     uint8
+	Value       uint16
+	Index       uint16
+}
+
+// Bits of Setup.RequestType. In is also the direction bit of an endpoint's address.
+const (
+	In         = 0x80
+	Vendor     = 0x40
+	ToEndpoint = 0x02
+)
+
+// Speed is the signalling rate of a device's link.
+type Speed uint8
+
+// The speeds.
+const (
+	UnknownSpeed Speed = iota
+	LowSpeed
+	FullSpeed
+	HighSpeed
+	SuperSpeed
+)
+
+// Info describes an attached device.
+type Info struct {
+	ID ID
+	// Port is the path of hubs to the device, such as "1-2.3". It stays the
+	// same when the device is plugged in again; Address does not.
+	Port    string
+	Bus     int
+	Address int
+	Speed   Speed
+	// Configuration is the value of the active configuration, or of the first
+	// if none is active.
+	Configuration uint8
+	// Descriptors holds the device descriptor and then each configuration's,
+	// as on the bus. See [Info.Configurations].
+	Descriptors []byte
+}
+
+// ID is a vendor and a product.
+type ID struct{ Vendor, Product uint16 }
+
+// String returns the usual form, such as "05a9:a511".
+func (id ID) String() string { return fmt.Sprintf("%04x:%04x", id.Vendor, id.Product) }
+
+// ParseID reads the form that [ID.String] returns.
+func ParseID(s string) (ID, error) {
+	v, p, _ := strings.Cut(s, ":")
+	vendor, err1 := strconv.ParseUint(v, 16, 16)
+	product, err2 := strconv.ParseUint(p, 16, 16)
+	if err1 != nil || err2 != nil {
+		return ID{}, fmt.Errorf("%w: %q is no USB id such as 05a9:a511", capture.ErrInvalid, s)
+	}
+	return ID{uint16(vendor), uint16(product)}, nil
+}

@@ -1,0 +1,162 @@
+// Package usbsim is the USB back end for simulated chips. A [Port] is the
+// socket and the host controller: it keeps the rules of USB, the clock and the
+// bandwidth, and injects faults. A [Model] is the chip in it.
+package usbsim
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/fault"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+	"github.com/fieldgrab/fieldgrab/internal/inject"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+// Model is a simulated chip. Its port makes one call at a time.
+//
+// Each call has the simulated time. That of In and that of the other methods
+// each never go back, but In's may lag behind.
+type Model interface {
+	// Descriptors returns the device descriptor and then each configuration's.
+	Descriptors() []byte
+	// Reset puts the chip in the state it has when plugged in.
+	Reset(now time.Duration)
+	// SetAlternate reports a change to a setting that the descriptors list.
+	SetAlternate(now time.Duration, iface, alternate uint8)
+	// Control answers a vendor or class request, or returns usb.ErrStall.
+	Control(now time.Duration, endpoint uint8, setup usb.Setup, data []byte) (int, error)
+	// In is called once a millisecond while an IN endpoint is read, and writes
+	// n bytes to buf. On an isochronous endpoint they are one packet, and buf
+	// has room for more than the setting allows. On a bulk endpoint buf is the
+	// rest of the transfer, which end finishes early.
+	In(now time.Duration, endpoint uint8, buf []byte) (n int, end bool)
+}
+
+// Sleeper is a [Model] that notices when its port is suspended and resumed.
+type Sleeper interface {
+	SetSuspended(now time.Duration, suspended bool)
+}
+
+// Options configures a port. The zero value is a sound device, alone on a
+// full-speed bus, in real time.
+type Options struct {
+	// Unpaced makes the device run as fast as it is read, in simulated time.
+	Unpaced bool
+	Faults  fault.Plan
+	// Bus is shared with other ports, or is nil for one of the port's own.
+	Bus *Bus
+	// Speed is what the device reports; the default is full speed.
+	Speed usb.Speed
+}
+
+// Port is a simulated chip, plugged in. It is safe for concurrent use.
+type Port struct {
+	model Model
+	clock *clock.Sim
+	bus   *Bus
+
+	mu        sync.Mutex
+	info      usb.Info
+	faults    *inject.Injector
+	unplugged bool
+	replugAt  time.Time // when an unplugged device comes back by itself, or zero
+	suspended bool
+	claims    map[uint8]*claim // by interface
+}
+
+// claim is the state of a claimed interface.
+type claim struct {
+	owner    *handle
+	setting  usb.Setting
+	reserved int // bytes a millisecond
+}
+
+// New plugs a chip in.
+func New(model Model, opts Options) *Port {
+	p := &Port{model: model, clock: clock.NewSim(!opts.Unpaced), bus: opts.Bus, faults: inject.New(opts.Faults)}
+	if p.bus == nil {
+		p.bus = new(Bus)
+	}
+	p.info = usb.Info{Bus: 1, Speed: max(opts.Speed, usb.FullSpeed), Port: fmt.Sprintf("1-%d", p.bus.nextPort())}
+	p.plug()
+	return p
+}
+
+// Open returns the device as a host sees it.
+func (p *Port) Open() (usb.Device, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.unplugged && !p.replugAt.IsZero() && !time.Now().Before(p.replugAt) {
+		p.plug()
+	}
+	if p.unplugged {
+		return nil, fmt.Errorf("simulated USB device %w: it is unplugged", capture.ErrNotFound)
+	}
+	return &handle{port: p, info: p.info}, nil
+}
+
+// Unplug removes the device. Whoever has it open gets capture.ErrDisconnected.
+func (p *Port) Unplug() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unplug()
+}
+
+// Plug plugs the device in again, reset and at a new address.
+func (p *Port) Plug() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unplug()
+	p.plug()
+}
+
+// SetFaults replaces the plan of faults, whose counts start now.
+func (p *Port) SetFaults(plan fault.Plan) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.faults = inject.New(plan)
+}
+
+// LosePackets makes the next n packets vanish with no error status.
+func (p *Port) LosePackets(n int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.faults.Lose(n)
+}
+
+// Requests counts the requests since the plan of faults took effect.
+func (p *Port) Requests() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.faults.Requests()
+}
+
+func (p *Port) plug() {
+	p.model.Reset(p.now())
+	p.unplugged, p.suspended, p.replugAt = false, false, time.Time{}
+	p.claims = make(map[uint8]*claim)
+	p.info.Address = p.bus.nextAddress()
+	p.info.Descriptors = p.model.Descriptors()
+	if d := p.info.Descriptors; len(d) >= 12 { // USB 2.0 table 9-8
+		p.info.ID = usb.ID{Vendor: uint16(d[8]) | uint16(d[9])<<8, Product: uint16(d[10]) | uint16(d[11])<<8}
+	}
+	if configs := p.info.Configurations(); len(configs) > 0 {
+		p.info.Configuration = configs[0].Value
+	}
+}
+
+func (p *Port) unplug() {
+	for _, c := range p.claims {
+		p.bus.resize(&c.reserved, 0)
+	}
+	p.unplugged, p.replugAt, p.claims = true, time.Time{}, nil
+}
+
+// now returns the simulated time of a request.
+func (p *Port) now() time.Duration {
+	p.clock.CatchUp()
+	return p.clock.Elapsed()
+}
