@@ -1,0 +1,109 @@
+// Package modes matches a request against a device's modes.
+package modes
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/text"
+)
+
+// The largest picture that any source accepts.
+const (
+	MaxSide   = 8192
+	MaxPixels = 1 << 24
+)
+
+// CheckSize refuses a size that a device or file claims and no real one has,
+// before anything is allocated for it.
+func CheckSize(width, height int) error {
+	if width < 1 || height < 1 || width > MaxSide || height > MaxSide || width*height > MaxPixels {
+		return fmt.Errorf("%w: a %dx%d picture: the limit is %d a side and %d pixels",
+			capture.ErrUnsupported, width, height, MaxSide, MaxPixels)
+	}
+	return nil
+}
+
+// Check refuses a request that is wrong for every device.
+func Check(cfg capture.Config) error {
+	switch {
+	case cfg.Width < 0 || cfg.Height < 0 || (cfg.Width == 0) != (cfg.Height == 0):
+		return fmt.Errorf("%w: size %dx%d: give a width and a height, or neither", capture.ErrInvalid, cfg.Width, cfg.Height)
+	case !(cfg.FPS >= 0) || math.IsInf(cfg.FPS, 0):
+		return fmt.Errorf("%w: %v frames a second", capture.ErrInvalid, cfg.FPS)
+	case cfg.Deinterlace > capture.Fields:
+		return fmt.Errorf("%w: %v", capture.ErrInvalid, cfg.Deinterlace)
+	}
+	return nil
+}
+
+// RateMatches reports whether fps is within 1% of rate.
+func RateMatches(rate capture.Ratio, fps float64) bool {
+	return math.Abs(rate.Float()-fps) <= 0.01*rate.Float()
+}
+
+// Pick returns the index of the first mode that meets cfg, or of the one whose
+// rate is nearest if cfg gives a rate. Its error names the part of the request
+// that no mode meets, and the choices for that part.
+func Pick(list []capture.Mode, cfg capture.Config) (int, error) {
+	if err := Check(cfg); err != nil {
+		return 0, err
+	}
+	if len(list) == 0 {
+		return 0, fmt.Errorf("%w: the device has no video mode", capture.ErrUnsupported)
+	}
+	left := make([]int, len(list))
+	for i := range left {
+		left[i] = i
+	}
+	var choices []string
+	// narrow keeps the modes that match, and notes what all of them offered.
+	narrow := func(matches func(capture.Mode) bool, name func(capture.Mode) string) bool {
+		choices = choices[:0]
+		left = slices.DeleteFunc(left, func(i int) bool {
+			if n := name(list[i]); !slices.Contains(choices, n) {
+				choices = append(choices, n)
+			}
+			return !matches(list[i])
+		})
+		return len(left) > 0
+	}
+	refuse := func(what string) (int, error) {
+		return 0, fmt.Errorf("%w: %s; choose %s", capture.ErrUnsupported, what, text.Or(choices))
+	}
+
+	within := ""
+	if cfg.Format != "" {
+		if !narrow(func(m capture.Mode) bool { return m.Format == cfg.Format },
+			func(m capture.Mode) string { return string(m.Format) }) {
+			return refuse(fmt.Sprintf("format %q", cfg.Format))
+		}
+		within = " in " + string(cfg.Format)
+	}
+	if cfg.Width != 0 {
+		size := fmt.Sprintf("%dx%d", cfg.Width, cfg.Height)
+		if !narrow(func(m capture.Mode) bool { return m.Width == cfg.Width && m.Height == cfg.Height },
+			func(m capture.Mode) string { return fmt.Sprintf("%dx%d", m.Width, m.Height) }) {
+			return refuse("size " + size + within)
+		}
+		within = " at " + size + within
+	}
+	if cfg.FPS == 0 {
+		return left[0], nil
+	}
+	if !narrow(func(m capture.Mode) bool { return RateMatches(m.Rate, cfg.FPS) },
+		func(m capture.Mode) string { return m.Rate.String() }) {
+		return refuse(fmt.Sprintf("%v frames a second%s", cfg.FPS, within))
+	}
+	best := left[0]
+	for _, i := range left {
+		a, b := list[i], list[best]
+		sameButRate := a.Width == b.Width && a.Height == b.Height && a.Format == b.Format
+		if sameButRate && math.Abs(a.Rate.Float()-cfg.FPS) < math.Abs(b.Rate.Float()-cfg.FPS) {
+			best = i
+		}
+	}
+	return best, nil
+}

@@ -1,0 +1,240 @@
+// Package stream is the engine behind every driver's [capture.Stream]: the
+// frame pool, the queue, deinterlacing, statistics and cancellation.
+//
+// A driver keeps a [Slot], and describes each stream to it in a [Plan]. The
+// plan's Run function reads the transport on a goroutine of the engine's, and
+// hands what it makes to a [Sink].
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+)
+
+// Policy says what happens when frames come faster than they are read.
+type Policy uint8
+
+const (
+	// DropOldest is for a device that cannot wait.
+	DropOldest Policy = iota
+	// Wait blocks the producer: a file or an unpaced simulator loses nothing.
+	Wait
+)
+
+// PolicyFor returns the policy that suits a live device on the given clock.
+func PolicyFor(c clock.Clock) Policy {
+	if c.Paced() {
+		return DropOldest
+	}
+	return Wait
+}
+
+const (
+	liveQueue    = 8 // frames; rides out a hiccup of the reader's disk
+	waitingQueue = 2
+	stopTimeout  = 10 * time.Second
+)
+
+// Plan describes one stream.
+type Plan struct {
+	// Mode describes the frames that Run delivers, before deinterlacing.
+	Mode   capture.Mode
+	Policy Policy
+
+	// Timeout is how long Next waits for a frame before it reports a temporary
+	// capture.ErrTimeout. With zero, Run must bound its own waits.
+	Timeout time.Duration
+	// Explain, if set, looks for the reason behind a timeout. It returns an
+	// error that wraps capture.ErrNoSignal or capture.ErrTimeout, or nil if
+	// it finds none. It may run during Run.
+	Explain func(ctx context.Context) error
+
+	// Run produces frames until the context ends, which it must notice
+	// promptly, or until the source does. Returning nil means io.EOF.
+	Run func(ctx context.Context, sink *Sink) error
+	// Stop, if set, runs once after Run, however that ended, and leaves the
+	// device idle. Its context is fresh and bounded.
+	Stop func(ctx context.Context) error
+}
+
+// item is a frame or a temporary error, in their order of arrival.
+type item struct {
+	frame *capture.Frame
+	err   error
+}
+
+// engine implements capture.Stream.
+type engine struct {
+	plan   Plan
+	mode   capture.Mode
+	queue  chan item
+	demand chan struct{}    // offered by a Next that found the queue empty
+	turn   chan *time.Timer // held by the one Next that is waiting
+
+	running context.Context // ends with Close
+	cancel  context.CancelFunc
+	done    chan struct{} // closed once Run and Stop have returned
+	runErr  error         // set before done is closed
+	stopErr error
+
+	mu    sync.Mutex
+	stats capture.Stats
+}
+
+func start(plan Plan, method capture.Deinterlace) *engine {
+	depth := liveQueue
+	if plan.Policy == Wait {
+		depth = waitingQueue
+	}
+	e := &engine{
+		plan:   plan,
+		queue:  make(chan item, depth),
+		demand: make(chan struct{}),
+		turn:   make(chan *time.Timer, 1),
+		done:   make(chan struct{}),
+	}
+	e.running, e.cancel = context.WithCancel(context.Background())
+	timer := time.NewTimer(time.Hour)
+	timer.Stop()
+	e.turn <- timer
+
+	sink := newSink(e, method)
+	e.mode = sink.fields.outputMode()
+	go e.produce(sink)
+	return e
+}
+
+func (e *engine) produce(sink *Sink) {
+	defer close(e.done)
+	e.runErr = io.EOF
+	if err := e.plan.Run(e.running, sink); err != nil && err != io.EOF { //nolint:errorlint // only a bare io.EOF is a clean end
+		e.runErr = finalError{err}
+	}
+	if e.plan.Stop == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	// A device that is gone needs no stopping.
+	if err := e.plan.Stop(ctx); !errors.Is(err, capture.ErrDisconnected) {
+		e.stopErr = err
+	}
+}
+
+// finalError marks the error that ended a stream, which capture.Temporary must
+// not mistake for a passing one even if it is a timeout.
+type finalError struct{ error }
+
+func (e finalError) Unwrap() error { return e.error }
+func (finalError) Temporary() bool { return false }
+
+var errClosed = fmt.Errorf("stream is %w", capture.ErrClosed)
+
+func (e *engine) Mode() capture.Mode { return e.mode }
+
+func (e *engine) Stats() capture.Stats {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.stats
+}
+
+func (e *engine) Next(ctx context.Context) (*capture.Frame, error) {
+	if e.running.Err() != nil {
+		return nil, errClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	var timer *time.Timer
+	select {
+	case timer = <-e.turn:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	defer func() {
+		timer.Stop()
+		e.turn <- timer
+	}()
+
+	select {
+	case it := <-e.queue:
+		return e.hand(it)
+	default:
+	}
+	if e.plan.Timeout > 0 {
+		timer.Reset(e.plan.Timeout)
+	}
+	for demand := e.demand; ; demand = nil {
+		select {
+		case it := <-e.queue:
+			return e.hand(it)
+		case demand <- struct{}{}:
+		case <-e.done:
+			return e.drain()
+		case <-timer.C:
+			return nil, e.timeout(ctx)
+		case <-e.running.Done():
+			return nil, errClosed
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// drain returns what was queued before the producer ended, and then its error.
+func (e *engine) drain() (*capture.Frame, error) {
+	if e.running.Err() != nil {
+		return nil, errClosed
+	}
+	select {
+	case it := <-e.queue:
+		return e.hand(it)
+	default:
+		return nil, e.runErr
+	}
+}
+
+func (e *engine) hand(it item) (*capture.Frame, error) {
+	if it.frame != nil {
+		e.mu.Lock()
+		e.stats.Delivered++
+		e.mu.Unlock()
+	}
+	return it.frame, it.err
+}
+
+func (e *engine) timeout(ctx context.Context) error {
+	if e.plan.Explain != nil {
+		if err := e.plan.Explain(ctx); capture.Temporary(err) {
+			return err
+		}
+	}
+	lost := e.Stats().Lost
+	if lost.Overrun = 0; lost.Total() > 0 {
+		return fmt.Errorf("%w: no good frame for %v, and %v lost so far; check the cable, or try a smaller size or a lower rate",
+			capture.ErrTimeout, e.plan.Timeout, lost)
+	}
+	return fmt.Errorf("%w: the device sent no frame for %v; try plugging it in again", capture.ErrTimeout, e.plan.Timeout)
+}
+
+func (e *engine) Close() error {
+	e.cancel()
+	<-e.done
+	return e.stopErr
+}
+
+func (e *engine) ended() bool {
+	select {
+	case <-e.done:
+		return true
+	default:
+		return false
+	}
+}
