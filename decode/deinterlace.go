@@ -1,6 +1,9 @@
 package decode
 
-import "image"
+import (
+	"encoding/binary"
+	"image"
+)
 
 // Parity names one of the two fields of an interlaced picture.
 type Parity uint8
@@ -12,60 +15,87 @@ const (
 	Bottom
 )
 
-// Bob fills the plane dst from one field, interpolating the rows between.
+// Bob fills the plane dst from one field of the same width, interpolating the
+// rows between. The field's first and last rows are repeated as far as needed.
 func Bob(dst, field *image.Gray, p Parity) error {
-	w, h := dst.Rect.Dx(), field.Rect.Dy()
-	if w != field.Rect.Dx() || h == 0 {
+	var to, from plane
+	if !to.setGray(dst) || !from.setGray(field) {
 		return ErrImage
 	}
-	for y := range dst.Rect.Dy() {
-		a, b := min(max(y-int(p), 0)/2, h-1), min((y-int(p)+1)/2, h-1)
-		for x := range w {
-			dst.Pix[y*dst.Stride+x] = uint8((int(field.Pix[a*field.Stride+x]) + int(field.Pix[b*field.Stride+x]) + 1) / 2)
-		}
-	}
-	return nil
+	return bob(&to, &from, p, averageRowGo)
 }
 
 // Bob16 is [Bob] for 16-bit samples.
 func Bob16(dst, field *image.Gray16, p Parity) error {
-	w, h := dst.Rect.Dx(), field.Rect.Dy()
-	if w != field.Rect.Dx() || h == 0 {
+	var to, from plane
+	if !to.setGray16(dst) || !from.setGray16(field) {
 		return ErrImage
 	}
-	for y := range dst.Rect.Dy() {
-		a, b := min(max(y-int(p), 0)/2, h-1), min((y-int(p)+1)/2, h-1)
-		for x := range w {
-			c := field.Gray16At(x, a)
-			c.Y = uint16((int(c.Y) + int(field.Gray16At(x, b).Y) + 1) / 2)
-			dst.SetGray16(x, y, c)
+	return bob(&to, &from, p, averageRow16Go)
+}
+
+func bob(dst, field *plane, p Parity, averageRow func(dst, a, b []byte)) error {
+	if dst.w != field.w || p > Bottom {
+		return ErrImage
+	}
+	for y := range dst.h {
+		above, below := min(max(y-int(p), 0)/2, field.h-1), min((y-int(p)+1)/2, field.h-1)
+		if above == below {
+			copy(dst.row(y), field.row(above))
+		} else {
+			averageRow(dst.row(y), field.row(above), field.row(below))
 		}
 	}
 	return nil
 }
 
+func averageRowGo(dst, a, b []byte) {
+	for x := range dst {
+		dst[x] = average(a[x], b[x])
+	}
+}
+
+func averageRow16Go(dst, a, b []byte) {
+	be := binary.BigEndian
+	for x := 0; x < len(dst); x += 2 {
+		be.PutUint16(dst[x:], uint16((uint32(be.Uint16(a[x:]))+uint32(be.Uint16(b[x:]))+1)/2))
+	}
+}
+
 // Adaptive fills the plane dst from the woven plane cur. It keeps the field
 // that came first, weaves in the other where nothing has moved since the woven
-// plane prev, and interpolates elsewhere.
+// plane prev, and interpolates elsewhere. The three must be separate planes of
+// one size, with at least two rows.
+//
+// A missing sample was seen just before the kept field, in prev, and just after
+// it, in cur. It is interpolated from the rows above and below, but may differ
+// from the mean of those two sightings only by as much as the picture changed
+// there.
 func Adaptive(dst, prev, cur *image.Gray, first Parity) error {
-	w, h := dst.Rect.Dx(), dst.Rect.Dy()
-	if h < 2 || cur.Rect.Size() != dst.Rect.Size() || prev.Rect.Size() != dst.Rect.Size() {
+	var to, old, now plane
+	if !to.setGray(dst) || !old.setGray(prev) || !now.setGray(cur) || to.h < 2 || first > Bottom ||
+		old.w != to.w || old.h != to.h || now.w != to.w || now.h != to.h {
 		return ErrImage
 	}
-	for y := range h {
-		up, down := y-1, y+1
-		if up < 0 {
-			up = down
-		} else if down == h {
-			down = up
+	for y := range to.h {
+		if y&1 == int(first) {
+			copy(to.row(y), now.row(y))
+			continue
 		}
-		for x := range w {
-			v := cur.Pix[y*cur.Stride+x]
-			if y&1 != int(first) && v != prev.Pix[y*prev.Stride+x] {
-				v = uint8((int(cur.Pix[up*cur.Stride+x]) + int(cur.Pix[down*cur.Stride+x]) + 1) / 2)
-			}
-			dst.Pix[y*dst.Stride+x] = v
-		}
+		above, below := neighbours(y, to.h)
+		adaptRowGo(to.row(y), old.row(above), old.row(y), old.row(below), now.row(above), now.row(y), now.row(below))
 	}
 	return nil
+}
+
+func adaptRowGo(dst, oldUp, old, oldDown, up, now, down []byte) {
+	n := len(dst)
+	oldUp, old, oldDown, up, now, down = oldUp[:n], old[:n], oldDown[:n], up[:n], now[:n], down[:n]
+	for x := range dst {
+		a, b, u, d := int(old[x]), int(now[x]), int(up[x]), int(down[x])
+		du, dd := u-int(oldUp[x]), d-int(oldDown[x])
+		change := (max(du, -du) + max(dd, -dd) + 1) >> 1
+		mean := (a + b + 1) >> 1
+		dst[x] = byte(min(max((u+d+1)>>1, min(a, b, mean-change)), max(a, b, mean+change)))
+	}
 }
