@@ -1,0 +1,9 @@
+//go:build linux && !libusb
+
+package host
+
+import "github.com/fieldgrab/fieldgrab/usb/usbfs"
+
+const backend = "usbfs"
+
+var list, open = usbfs.List, usbfs.Open

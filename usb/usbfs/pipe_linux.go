@@ -1,0 +1,184 @@
+package usbfs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fieldgrab/fieldgrab/internal/urb"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usb/internal/backend"
+)
+
+// At full speed a reader may stall for 176 ms before a packet is missed. The
+// whole queue stays inside the shortest schedule of an EHCI host, 256 ms.
+const (
+	packetsPerTransfer   = 16
+	isochronousTransfers = 12
+)
+
+// pipe keeps a ring of transfers queued, but for the one that its reader holds.
+type pipe struct {
+	device   *device
+	endpoint usb.Endpoint
+	ring     []*transfer
+	done     chan *transfer
+	queued   int
+	held     *transfer
+	packets  [packetsPerTransfer]usb.Packet
+	stamper  backend.Stamper
+	err      error // ends the pipe, once what is queued has been read
+	closed   bool
+}
+
+func (d *device) Isochronous(ctx context.Context, endpoint uint8) (usb.Pipe, error) {
+	return d.openPipe(ctx, endpoint, usb.Isochronous, 0)
+}
+
+func (d *device) Bulk(ctx context.Context, endpoint uint8, size int) (usb.Pipe, error) {
+	return d.openPipe(ctx, endpoint, usb.Bulk, size)
+}
+
+func (d *device) openPipe(ctx context.Context, address uint8, kind usb.TransferType, size int) (usb.Pipe, error) {
+	p := &pipe{device: d, stamper: backend.Stamper{Interval: backend.Interval(d.info.Speed)}}
+	err := d.locked(ctx, fmt.Sprintf("start endpoint %#02x", address), func() (err error) {
+		if p.endpoint, _, err = d.claims.Endpoint(address, kind); err != nil {
+			return err
+		}
+		model, depth := request{kind: kindBulk, endpoint: address}, isochronousTransfers
+		if kind == usb.Isochronous {
+			model.kind, model.flags, model.packetCount = kindIsochronous, asSoonAsPossible, packetsPerTransfer
+			for i := range model.packets {
+				model.packets[i].length = uint32(p.endpoint.MaxPacketSize)
+			}
+			size = packetsPerTransfer * p.endpoint.MaxPacketSize
+		} else if depth, err = backend.BulkDepth(p.endpoint, size); err != nil {
+			return err
+		}
+		if err := p.fill(model, size, depth); err != nil {
+			p.drain()
+			return err
+		}
+		d.pipes++
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *pipe) fill(model request, size, depth int) error {
+	p.done = make(chan *transfer, depth)
+	for range depth {
+		t := &transfer{request: model, buf: make([]byte, size), done: p.done}
+		if err := p.device.node.submit(t); err != nil {
+			// Short of memory or of room in its schedule, the host gets a shorter queue.
+			if p.queued >= 2 && (errors.Is(err, unix.ENOMEM) || errors.Is(err, unix.EFBIG)) {
+				return nil
+			}
+			return err
+		}
+		p.ring = append(p.ring, t)
+		p.queued++
+	}
+	return nil
+}
+
+func (p *pipe) Read(ctx context.Context) ([]usb.Packet, error) {
+	if p.closed {
+		return nil, backend.ErrPipeClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	p.requeue()
+	for p.queued > 0 {
+		select {
+		case t := <-p.done:
+			p.queued--
+			if t.ended == nil {
+				p.held = t
+				return p.unpack(t), nil
+			}
+			p.fail(t.ended)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return nil, p.err
+}
+
+// requeue gives the kernel the transfer that the last Read returned.
+func (p *pipe) requeue() {
+	t := p.held
+	if p.held = nil; t == nil || p.err != nil {
+		return
+	}
+	if t.request.kind == kindBulk && t.request.status == urb.Stalled {
+		address := uint32(p.endpoint.Address)
+		_ = p.device.node.ioctl(ioctlClearHalt, unsafe.Pointer(&address)) // or the next transfer stalls too
+	}
+	if err := p.device.node.submit(t); err != nil {
+		p.fail(err)
+		return
+	}
+	p.queued++
+}
+
+func (p *pipe) fail(err error) {
+	if p.err != nil {
+		return
+	}
+	p.err = fmt.Errorf("usbfs: read endpoint %#02x on port %s: %w", p.endpoint.Address, p.device.info.Port, err)
+	p.cancel()
+}
+
+func (p *pipe) unpack(t *transfer) []usb.Packet {
+	r := &t.request
+	if r.kind == kindBulk {
+		p.packets[0] = usb.Packet{Data: t.buf[:r.actualLength], Err: r.status.Err(), Time: t.arrival}
+		return p.packets[:1]
+	}
+	size := p.endpoint.MaxPacketSize
+	for i, d := range &r.packets {
+		if d.status == urb.OK && d.actualLength == 0 {
+			d.status = r.status // a transfer that fails as a whole may leave its packets unmarked
+		}
+		// Each packet has its full room in the buffer, however short it is.
+		n := min(d.actualLength, uint32(size))
+		p.packets[i] = usb.Packet{Data: t.buf[i*size:][:n:n], Err: d.status.Err()}
+	}
+	p.stamper.Stamp(p.packets[:], t.arrival)
+	return p.packets[:]
+}
+
+func (p *pipe) cancel() {
+	for _, t := range slices.Backward(p.ring) {
+		p.device.node.discard(t)
+	}
+}
+
+// drain cancels the queued transfers and waits until the kernel has let go of them.
+func (p *pipe) drain() {
+	p.cancel()
+	for ; p.queued > 0; p.queued-- {
+		<-p.done
+	}
+}
+
+func (p *pipe) Close() error {
+	if p.closed {
+		return nil
+	}
+	p.closed = true
+	p.drain()
+	p.device.mu.Lock()
+	defer p.device.mu.Unlock()
+	p.device.pipes--
+	return nil
+}

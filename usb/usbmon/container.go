@@ -1,0 +1,196 @@
+package usbmon
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+)
+
+// Package pcapgo writes our files but cannot read them all. It hides the byte
+// order, which usbmon's header shares; it has no limit on a record's size; and
+// it refuses a record that is longer than its stated original, as isochronous
+// ones from older versions of libpcap can be.
+
+const (
+	pcapMicros = 0xA1B2C3D4
+	pcapNanos  = 0xA1B23C4D
+
+	pcapFileHeader   = 24
+	pcapRecordHeader = 16
+
+	ngByteOrder = 0x1A2B3C4D
+
+	ngSection        = 0x0A0D0D0A
+	ngInterface      = 1
+	ngObsoletePacket = 2
+	ngSimplePacket   = 3
+	ngPacket         = 6
+
+	ngFraming = 12 // a block's type, and its length at both ends
+)
+
+const (
+	maxRecord     = 64 << 20
+	maxInterfaces = 4096
+)
+
+var errNotRecording = fmt.Errorf("%w: it is not a pcap or pcapng file", capture.ErrInvalid)
+
+// orderOf returns the byte order in which b begins with one of the numbers, or nil.
+func orderOf(b []byte, magic ...uint32) binary.ByteOrder {
+	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		if len(b) >= 4 && slices.Contains(magic, order.Uint32(b)) {
+			return order
+		}
+	}
+	return nil
+}
+
+func isNG(head []byte) bool {
+	return len(head) >= ngFraming && orderOf(head, ngSection) != nil && orderOf(head[8:], ngByteOrder) != nil
+}
+
+// Detect reports whether head, the first 12 or more bytes of a file after any
+// gunzip, begins a pcap or pcapng file. [Open] tells whether its traffic is USB.
+func Detect(head []byte) bool { return isNG(head) || orderOf(head, pcapMicros, pcapNanos) != nil }
+
+// container reads the usbmon records of a pcap or pcapng file.
+type container struct {
+	r      *bufio.Reader
+	ng     bool
+	order  binary.ByteOrder
+	links  []uint16 // by interface
+	sawUSB bool
+	buf    []byte
+}
+
+func newContainer(r *bufio.Reader) (*container, error) {
+	head, err := r.Peek(ngFraming)
+	if !Detect(head) {
+		if err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		return nil, errNotRecording
+	}
+	c := &container{r: r, ng: isNG(head), order: orderOf(head, pcapMicros, pcapNanos)}
+	if c.ng {
+		return c, nil
+	}
+	h, err := c.read(pcapFileHeader)
+	if err != nil {
+		return nil, err
+	}
+	if major := c.order.Uint16(h[4:]); major != 2 {
+		return nil, fmt.Errorf("%w: pcap version %d; only 2 is known", capture.ErrUnsupported, major)
+	}
+	return c, c.addLink(uint16(c.order.Uint32(h[20:])))
+}
+
+func (c *container) addLink(link uint16) error {
+	if len(c.links) == maxInterfaces {
+		return fmt.Errorf("%w: more than %d capture interfaces", capture.ErrInvalid, maxInterfaces)
+	}
+	c.links = append(c.links, link)
+	c.sawUSB = c.sawUSB || link == linkShort || link == linkLong
+	return nil
+}
+
+// read returns n bytes that must be there. Memory grows only as they arrive.
+func (c *container) read(n uint32) ([]byte, error) {
+	if n > maxRecord {
+		return nil, fmt.Errorf("%w: a record claims %d bytes, and the limit is %d; the file is probably damaged", capture.ErrInvalid, n, maxRecord)
+	}
+	c.buf = c.buf[:0]
+	for have := 0; have < int(n); have = len(c.buf) {
+		step := min(int(n)-have, max(have, 1<<16))
+		c.buf = slices.Grow(c.buf, step)[:have+step]
+		if _, err := io.ReadFull(c.r, c.buf[have:]); errors.Is(err, io.EOF) {
+			return nil, io.ErrUnexpectedEOF
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return c.buf, nil
+}
+
+// next reads the next usbmon record, which is valid until the next call.
+func (c *container) next(r *record) error {
+	for {
+		if _, err := c.r.Peek(1); err != nil {
+			return err // the only place where a file may end
+		}
+		read := c.pcapRecord
+		if c.ng {
+			read = c.ngBlock
+		}
+		b, link, err := read()
+		if err != nil {
+			return err
+		}
+		if link == linkShort && r.parse(b, c.order, shortHeader) || link == linkLong && r.parse(b, c.order, longHeader) {
+			return nil
+		}
+	}
+}
+
+func (c *container) pcapRecord() (b []byte, link uint16, err error) {
+	if b, err = c.read(pcapRecordHeader); err == nil {
+		b, err = c.read(c.order.Uint32(b[8:]))
+	}
+	return b, c.links[0], err
+}
+
+// ngBlock reads one block. The link type is zero if it holds no packet.
+func (c *container) ngBlock() (b []byte, link uint16, err error) {
+	if head, _ := c.r.Peek(ngFraming); isNG(head) {
+		c.order, c.links = orderOf(head[8:], ngByteOrder), c.links[:0]
+	}
+	if b, err = c.read(8); err != nil {
+		return nil, 0, err
+	}
+	kind, size := c.order.Uint32(b), c.order.Uint32(b[4:])
+	damaged := func() ([]byte, uint16, error) {
+		return nil, 0, fmt.Errorf("%w: a block of type %#x and %d bytes is damaged", capture.ErrInvalid, kind, size)
+	}
+	if kind == 0 && size == 0 {
+		return nil, 0, io.ErrUnexpectedEOF // what a file system leaves after a power cut
+	}
+	if size < ngFraming || size%4 != 0 {
+		return damaged()
+	}
+	if b, err = c.read(size - 8); err != nil {
+		return nil, 0, err
+	}
+	b, trailer := b[:len(b)-4], b[len(b)-4:]
+	if c.order.Uint32(trailer) != size {
+		return damaged()
+	}
+
+	var iface uint32
+	switch {
+	case kind == ngSection && len(b) >= 16:
+		if major := c.order.Uint16(b[4:]); major != 1 {
+			err = fmt.Errorf("%w: pcapng version %d; only 1 is known", capture.ErrUnsupported, major)
+		}
+		return nil, 0, err
+	case kind == ngInterface && len(b) >= 8:
+		return nil, 0, c.addLink(c.order.Uint16(b))
+	case kind == ngPacket && len(b) >= 20:
+		iface, b = c.order.Uint32(b), prefix(b[20:], c.order.Uint32(b[12:]))
+	case kind == ngObsoletePacket && len(b) >= 20:
+		iface, b = uint32(c.order.Uint16(b)), prefix(b[20:], c.order.Uint32(b[12:]))
+	case kind == ngSimplePacket && len(b) >= 4:
+		b = prefix(b[4:], c.order.Uint32(b))
+	default:
+		return nil, 0, nil
+	}
+	if iface >= uint32(len(c.links)) {
+		return damaged()
+	}
+	return b, c.links[iface], nil
+}

@@ -1,0 +1,118 @@
+package usbmon
+
+import (
+	"bufio"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/fieldgrab/fieldgrab/internal/urb"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+var errLeftOut = fmt.Errorf("%w: the recording leaves out some of its data", usb.ErrTransfer)
+
+// maxOpenControls bounds the control transfers that await their completion.
+const maxOpenControls = 256
+
+// scanner is one pass over a recording. It joins records into transfers.
+type scanner struct {
+	container *container
+	record    record
+	controls  map[uint64]openControl
+
+	// The latest transfer, its device, and how many have been read.
+	transfer usb.Transfer
+	place    place
+	count    int64
+}
+
+type openControl struct {
+	place place
+	setup usb.Setup
+	out   []byte
+	cut   bool
+}
+
+func newScanner(file io.ReaderAt) (*scanner, error) {
+	const bufferSize = 1 << 16
+	r := bufio.NewReaderSize(io.NewSectionReader(file, 0, math.MaxInt64), bufferSize)
+	if head, _ := r.Peek(2); isGzip(head) {
+		z, err := gzip.NewReader(r)
+		if err != nil {
+			return nil, err
+		}
+		r = bufio.NewReaderSize(z, bufferSize)
+	}
+	c, err := newContainer(r)
+	if err != nil {
+		return nil, err
+	}
+	return &scanner{container: c, controls: map[uint64]openControl{}}, nil
+}
+
+func isGzip(head []byte) bool { return len(head) >= 2 && head[0] == 0x1F && head[1] == 0x8B }
+
+// next moves on to the next finished control or input transfer.
+func (s *scanner) next() error {
+	r, t := &s.record, &s.transfer
+	for {
+		if err := s.container.next(r); err != nil {
+			return err
+		}
+		if r.event == submitted && r.kind == usb.Control && r.hasSetup {
+			s.openControl()
+		}
+		if r.event != completed && r.event != refused {
+			continue
+		}
+		*t = usb.Transfer{Time: r.time, Type: r.kind, Endpoint: r.endpoint, Err: r.status.Err(), Packets: t.Packets[:0]}
+		switch {
+		case r.kind == usb.Control:
+			if !s.closeControl() {
+				continue
+			}
+		case r.endpoint&usb.In == 0:
+			continue
+		case r.event == completed:
+			t.Packets = r.appendPackets(t.Packets)
+		}
+		s.place = r.place
+		s.count++
+		return nil
+	}
+}
+
+func (s *scanner) openControl() {
+	r := &s.record
+	if len(s.controls) >= maxOpenControls {
+		clear(s.controls) // their completions are not in the recording
+	}
+	c := openControl{place: r.place, setup: urb.ParseSetup(r.setup)}
+	if c.setup.RequestType&usb.In == 0 {
+		c.out = append(c.out, prefix(r.data, min(r.length, urb.MaxControlData))...)
+		c.cut = uint32(len(c.out)) < r.length
+	}
+	s.controls[r.id] = c
+}
+
+// closeControl fails if the recording began after the transfer did.
+func (s *scanner) closeControl() bool {
+	r, t := &s.record, &s.transfer
+	c, ok := s.controls[r.id]
+	if !ok || c.place != r.place {
+		return false
+	}
+	delete(s.controls, r.id)
+	t.Endpoint &^= usb.In
+	t.Setup, t.Data = c.setup, c.out
+	if c.setup.RequestType&usb.In != 0 {
+		t.Data = prefix(r.data, min(r.length, urb.MaxControlData))
+		c.cut = uint32(len(t.Data)) < r.length
+	}
+	if t.Err == nil && c.cut {
+		t.Err = errLeftOut
+	}
+	return true
+}
