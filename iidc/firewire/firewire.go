@@ -1,6 +1,8 @@
 // Package firewire reaches a node on an IEEE 1394 bus. It moves quadlets and
 // isochronous packets, and knows nothing of video.
 //
+// [List] and [Open] find and open nodes through Linux's /dev/fw* files, in pure Go.
+//
 // [Node] is the small interface that a transport implements. It hides none of
 // the bus's failures: retrying is left to [Read] and [Write], and making sense
 // of the packets to the caller, so that both work alike on every transport.
@@ -52,6 +54,14 @@ type Node interface {
 	Close() error
 }
 
+// Locker is a [Node] that other programs can open too.
+type Locker interface {
+	// Lock marks one of the node's units as in use, until unlock is called or
+	// the node is closed. It fails with capture.ErrBusy if another program has
+	// done so. Only programs that ask are kept out.
+	Lock(unit int) (unlock func(), err error)
+}
+
 // Info describes a node.
 type Info struct {
 	// Path names the node on this host, such as "/dev/fw1".
@@ -90,7 +100,7 @@ type Receiver interface {
 	// the next Read or Close. Read waits no longer than [MaxWait], and returns
 	// none if the channel was silent.
 	//
-	// Nothing marks the place of a packet that was damaged on the bus, or that
+	// Nothing marks the place of a packet that was lost on the bus, or that
 	// came while the reader was too far behind: it is just missing.
 	Read(ctx context.Context) (packets []Packet, now time.Time, err error)
 
