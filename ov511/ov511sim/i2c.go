@@ -1,0 +1,111 @@
+package ov511sim
+
+import "time"
+
+// Bits of regI2C (data sheet, table 13).
+const (
+	i2cStart    = 1 << 0 // written
+	i2cSetIndex = 1 << 1
+	i2cRead     = 1 << 2
+	i2cAbort    = 1 << 4
+
+	i2cIdle     = 1 << 0 // read
+	i2cNoAck    = 1 << 1
+	i2cTimedOut = 1 << 2
+)
+
+// i2cClock is one bit at the full rate of 93.5 kHz.
+const i2cClock = time.Second / 93500
+
+// master is the bridge's I²C controller.
+type master struct {
+	stuck bool
+
+	busy    bool
+	command uint8
+	index   uint8 // and value, as they were when the cycle began
+	value   uint8
+	address uint8
+	elapsed time.Duration
+	flags   uint8
+
+	// Once the host has fetched a result, writes fail until it launches one more
+	// read cycle. The data sheet does not say so, but every driver has found it.
+	unfetched bool
+	owed      bool
+	repaying  bool
+}
+
+func (m *master) fetched() {
+	m.owed = m.owed || m.unfetched
+	m.unfetched = false
+}
+
+func (b *bridge) i2cStatus() uint8 {
+	if b.i2c.busy || b.regs[regReset]&resetI2C != 0 {
+		return b.i2c.flags
+	}
+	return b.i2c.flags | i2cIdle
+}
+
+// answers reports whether a chip acknowledges this write address.
+func (b *bridge) answers(address uint8) bool {
+	return b.regs[regSystem] != 0 && b.camera.answers(address)
+}
+
+func (b *bridge) commandI2C(command uint8) {
+	m := &b.i2c
+	if command&(i2cAbort|i2cStart) == i2cAbort {
+		m.busy = false
+	}
+	if command&i2cStart == 0 || m.busy || b.regs[regReset]&resetI2C != 0 {
+		return
+	}
+	m.busy, m.command, m.elapsed, m.flags = true, command, 0, 0
+	m.address, m.index, m.value = b.regs[regWriteAddress], b.regs[regWriteIndex], b.regs[regI2CData]
+	switch {
+	case command&i2cRead != 0:
+		m.address, m.repaying, m.owed = b.regs[regReadAddress]^1, m.owed, false
+	case command&i2cSetIndex != 0:
+		m.index = b.regs[regReadIndex]
+	}
+}
+
+// runI2C lets time pass on the I²C bus.
+func (b *bridge) runI2C(d time.Duration) {
+	m := &b.i2c
+	if !m.busy {
+		return
+	}
+	m.elapsed += d
+	clocks, length := int64(m.elapsed/(i2cClock*(time.Duration(b.regs[regPrescaler])+1))), int64(2+2*9)
+	if m.command&(i2cRead|i2cSetIndex) == 0 {
+		length += 9
+	}
+	hung := m.stuck || b.camera.hung()
+	if !hung {
+		clocks = min(clocks, length)
+	}
+	if limit := int64(b.regs[regTimeout]); limit > 0 && clocks >= limit {
+		m.flags |= i2cTimedOut
+	}
+	if !hung && clocks == length {
+		m.busy = false
+		b.finishI2C()
+	}
+}
+
+func (b *bridge) finishI2C() {
+	switch m := &b.i2c; {
+	case !b.answers(m.address):
+		m.flags |= i2cNoAck
+	case m.command&i2cRead != 0:
+		b.regs[regI2CData], m.unfetched = b.camera.read(), !m.repaying
+	case m.command&i2cSetIndex != 0:
+		b.camera.point(m.index)
+	case m.owed:
+		m.flags |= i2cNoAck
+	default:
+		b.camera.write(m.index, m.value)
+	}
+}
