@@ -1,0 +1,197 @@
+package ucfgsim
+
+// This file is the video inputs and the grab.
+
+import (
+	"image"
+	"image/color"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/internal/picture"
+)
+
+// Signal is what a channel carries.
+type Signal int
+
+// The signals.
+const (
+	// Video is of whichever standard the board is set to.
+	Video Signal = iota
+	NoVideo
+	NTSC
+	PAL
+)
+
+const (
+	inputs = 4
+	width  = lineBytes / 2
+
+	signalTimeout = 100 * time.Millisecond // of GRAB
+	testTimeout   = 200 * time.Millisecond // of TEST, for each channel
+	lockTime      = 40 * time.Millisecond  // for TEST to see a good signal; a guess
+)
+
+type video struct {
+	signals [inputs]Signal
+	scenes  [inputs]image.Image
+	cut     bool // by SetSignal
+
+	fifo  []byte
+	frame *image.YCbCr // both fields, as they reach the decoder
+
+	// What the FIFO holds.
+	number, channel int
+	even            bool
+}
+
+func (v *video) powerUp() {
+	if v.fifo == nil {
+		v.fifo, v.frame = make([]byte, fifoBytes), new(image.YCbCr)
+	}
+	for i := range v.fifo {
+		v.fifo[i] = byte(uint32(i) * 2654435761 >> 24) // as memory comes up
+	}
+	v.number, v.channel, v.even = 0, 0, false
+}
+
+// SetSignal cuts the video on all channels, or brings back what they carried.
+func (b *Board) SetSignal(present bool) {
+	b.lock()
+	defer b.mu.Unlock()
+	b.video.cut = !present
+}
+
+// SetInput changes what a channel carries. Channels count from 1.
+func (b *Board) SetInput(channel int, s Signal) {
+	b.lock()
+	defer b.mu.Unlock()
+	b.video.signals[index(channel)] = s
+}
+
+// SetScene shows a still picture on a channel, or the test card again if scene
+// is nil. The scene is stretched over both fields by repeating or dropping
+// pixels. The samples of an *image.YCbCr are otherwise taken as they are, and
+// other images are converted to studio range. The caller must not change it.
+func (b *Board) SetScene(channel int, scene image.Image) {
+	b.lock()
+	defer b.mu.Unlock()
+	b.video.scenes[index(channel)] = scene
+}
+
+// signal returns NoVideo, NTSC or PAL.
+func (b *Board) signal(channel int) Signal {
+	switch s := b.video.signals[channel-1]; {
+	case b.video.cut:
+		return NoVideo
+	case s == Video:
+		return b.standard()
+	default:
+		return s
+	}
+}
+
+func (b *Board) standard() Signal {
+	if b.mcu.settings.PAL {
+		return PAL
+	}
+	return NTSC
+}
+
+func (b *Board) selectChannel(n int) {
+	b.mcu.channel = index(n)%b.mcu.settings.channels() + 1
+	if b.quirks.SelectResetsDecoder {
+		b.setUpDecoder()
+	}
+	b.routeDecoder()
+}
+
+func (b *Board) testInputs(arguments) {
+	separator := byte('*')
+	for channel := 1; channel <= b.mcu.settings.channels(); channel++ {
+		for _, c := range [...]byte{separator, 'C', 'H', '0' + byte(channel), ':'} {
+			b.put(c)
+		}
+		separator = ' '
+		valid := b.signal(channel) == b.standard()
+		if valid {
+			b.work(lockTime)
+		} else {
+			b.work(testTimeout)
+		}
+		b.put('0' + bit(valid))
+	}
+	b.print("\r\n")
+}
+
+// grab stores the next field of the remembered parity, if there is video.
+func (b *Board) grab() bool {
+	m, v := &b.mcu, &b.video
+	b.connectDecoder()
+	out := b.decoder.Output()
+	if !out.Enabled || !out.Locked || out.Is60Hz == m.settings.PAL {
+		b.work(signalTimeout)
+		return false
+	}
+	field := out.FramePeriod() / 2
+	// Wait for that field to start, and then for it to end.
+	b.work(2*field - (b.wire.free+time.Duration(bit(m.even))*field)%(2*field) + field)
+
+	if secondField := m.even && !v.even; v.channel != 0 && !secondField {
+		v.number++
+	}
+	v.channel, v.even = m.channel, m.even
+	b.counters.Grabs++
+	if m.transfer.active() {
+		b.counters.GrabsWhileSending++
+	} else {
+		b.losePointer()
+	}
+
+	v.frame = picture.YCbCr(v.frame, width, 2*m.settings.lines(), image.YCbCrSubsampleRatio422)
+	scene := v.scenes[m.channel-1]
+	if scene == nil {
+		out.Draw(v.frame, v.number)
+		v.store()
+		return true
+	}
+	stretch(v.frame, scene)
+	v.store()
+	adjust(v.fifo[:m.settings.lines()*lineBytes], out.Card)
+	return true
+}
+
+// store packs one field of the frame into the FIFO. The odd field has the top line.
+func (v *video) store() {
+	f := v.frame
+	for line := range f.Rect.Dy() / 2 {
+		row := 2*line + int(bit(v.even))
+		y, cb, cr := f.Y[row*f.YStride:], f.Cb[row*f.CStride:], f.Cr[row*f.CStride:]
+		out := v.fifo[line*lineBytes:]
+		for x := range width / 2 {
+			*(*[4]byte)(out[4*x:]) = [4]byte{cb[x], y[2*x], cr[x], y[2*x+1]}
+		}
+	}
+}
+
+func stretch(dst *image.YCbCr, src image.Image) {
+	from, to := src.Bounds(), dst.Rect.Size()
+	native, _ := src.(*image.YCbCr)
+	for y := range to.Y {
+		for x := to.X - 1; x >= 0; x-- { // leftwards, so that a pair keeps its left pixel's chroma
+			var c color.YCbCr
+			sx, sy := from.Min.X+x*from.Dx()/to.X, from.Min.Y+y*from.Dy()/to.Y
+			if native != nil {
+				c = native.YCbCrAt(sx, sy)
+			} else {
+				c = studio(src.At(sx, sy))
+			}
+			dst.Y[dst.YOffset(x, y)], dst.Cb[dst.COffset(x, y)], dst.Cr[dst.COffset(x, y)] = c.Y, c.Cb, c.Cr
+		}
+	}
+}
+
+func studio(c color.Color) color.YCbCr {
+	full := color.YCbCrModel.Convert(c).(color.YCbCr)
+	scale := func(v uint8, zero, black, span float64) uint8 { return uint8(black + 0.5 + (float64(v)-zero)*span/255) }
+	return color.YCbCr{Y: scale(full.Y, 0, 16, 219), Cb: scale(full.Cb, 128, 128, 224), Cr: scale(full.Cr, 128, 128, 224)}
+}
