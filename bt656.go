@@ -1,0 +1,3 @@
+package fieldgrab
+
+func bt656Driver() driver { return driver{name: "bt656"} }

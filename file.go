@@ -1,0 +1,128 @@
+package fieldgrab
+
+import (
+	"bufio"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/source"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usb/usbmon"
+)
+
+// recognise returns the kind of source that a bare path is. A recording has a
+// signature. A bus dump has many forms, which package bt656 tells apart.
+func recognise(path string) (kind string, err error) {
+	if path == "-" {
+		return "bt656", nil
+	}
+	stat, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return "", fmt.Errorf("source %q %w: it is no file, and does not begin with sim, replay, %s", path, capture.ErrNotFound, driverNames())
+	case err != nil:
+		return "", fileError(err)
+	case stat.IsDir():
+		return "", fmt.Errorf("%w: %q is a directory", capture.ErrInvalid, path)
+	case stat.Mode()&fs.ModeCharDevice != 0:
+		return "", fmt.Errorf("%w: %q is a device; a uCFG on a serial port is ucfg:%[2]s", capture.ErrInvalid, path)
+	case !stat.Mode().IsRegular():
+		return "bt656", nil // a pipe, which a look would spoil
+	}
+
+	file, err := os.Open(path)
+	if err != nil {
+		return "", fileError(err)
+	}
+	defer file.Close()
+	buffered := bufio.NewReader(file)
+	var content io.Reader = buffered
+	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
+		if unzipped, err := gzip.NewReader(buffered); err == nil {
+			content = unzipped
+		}
+	}
+	head := make([]byte, 64)
+	n, _ := io.ReadFull(content, head) // whoever opens the file reports its faults
+	if usbmon.Detect(head[:n]) {
+		return "replay", nil
+	}
+	return "bt656", nil
+}
+
+// fileError gives an error of the file system its kind in package capture.
+func fileError(err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && !errors.Is(err, capture.ErrNotFound):
+		return fmt.Errorf("file %w: %w", capture.ErrNotFound, err)
+	case errors.Is(err, fs.ErrPermission) && !errors.Is(err, capture.ErrPermission):
+		return fmt.Errorf("%w: %w", capture.ErrPermission, err)
+	}
+	return err
+}
+
+// openRecording replays one device of the recording in r.arg: the busiest that a
+// driver supports, unless the options "chip" and "device" say otherwise.
+func (r *request) openRecording(ctx context.Context) (capture.Device, error) {
+	chips := make(map[string]driver)
+	for _, d := range drivers() {
+		if d.replay != nil {
+			chips[d.name] = d
+		}
+	}
+	chip := source.Choice(r.opts, "chip", driver{}, chips)
+	address := r.opts.Int("device", 0, 1, 1<<16)
+	if r.arg == "" {
+		return nil, fmt.Errorf("%w: name the recording, as in replay:FILE", capture.ErrInvalid)
+	}
+
+	recording, err := usbmon.Open(r.arg)
+	if err != nil {
+		return nil, fileError(err)
+	}
+	info, chip, err := chooseRecorded(recording.Devices(), chip, address)
+	var play replayer
+	if err == nil {
+		play = chip.replay(r)
+	}
+	if optErr := r.opts.Err(); optErr != nil {
+		err = optErr
+	}
+	if err != nil {
+		recording.Close()
+		return nil, fmt.Errorf("replay:%s: %w", r.arg, err)
+	}
+	return play(ctx, recording.Traffic(info))
+}
+
+func chooseRecorded(devices []usb.Info, chip driver, address int) (usb.Info, driver, error) {
+	var seen []string
+	for _, info := range devices {
+		id := "unknown"
+		if info.ID != (usb.ID{}) {
+			id = info.ID.String()
+		}
+		seen = append(seen, fmt.Sprintf("device=%d (%s)", info.Address, id))
+	}
+	devices = slices.DeleteFunc(slices.Clone(devices), func(info usb.Info) bool { return address != 0 && info.Address != address })
+	for _, info := range devices {
+		if d, _, ok := usbDriver(info.ID); ok && (chip.name == "" || chip.name == d.name) {
+			return info, d, nil
+		}
+	}
+	switch {
+	case len(devices) == 0:
+		return usb.Info{}, chip, fmt.Errorf("device %w in the recording, which holds %v", capture.ErrNotFound, seen)
+	case chip.name == "":
+		return usb.Info{}, chip, fmt.Errorf("known device %w in the recording, which holds %v; if it began after the device was plugged in, add ,chip=ov511, ,chip=usbvision or ,chip=iidc",
+			capture.ErrNotFound, seen)
+	}
+	return devices[0], chip, nil
+}

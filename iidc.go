@@ -1,0 +1,3 @@
+package fieldgrab
+
+func iidcDriver() driver { return driver{name: "iidc"} }

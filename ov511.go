@@ -1,0 +1,3 @@
+package fieldgrab
+
+func ov511Driver() driver { return driver{name: "ov511"} }

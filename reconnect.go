@@ -1,0 +1,154 @@
+package fieldgrab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/control"
+)
+
+// reconnector is a device that is opened again after an unplug.
+type reconnector struct {
+	open opener
+	log  *slog.Logger
+
+	mu       sync.Mutex
+	dev      capture.Device
+	gone     bool      // dev has been unplugged, and closed
+	settings []setting // in the order in which they were last set
+	stream   *reconnectingStream
+	starting bool
+	closed   bool
+}
+
+type setting struct {
+	name  string
+	value int
+}
+
+func newReconnector(dev capture.Device, open opener, log *slog.Logger) *reconnector {
+	return &reconnector{dev: dev, open: open, log: log}
+}
+
+func (r *reconnector) Unwrap() capture.Device {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.dev
+}
+
+func (r *reconnector) Info() capture.Info          { return r.Unwrap().Info() }
+func (r *reconnector) Modes() []capture.Mode       { return r.Unwrap().Modes() }
+func (r *reconnector) Controls() []capture.Control { return r.Unwrap().Controls() }
+
+// present returns the device, unless it is unplugged.
+func (r *reconnector) present() (capture.Device, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.gone && !r.closed {
+		return nil, capture.ErrDisconnected
+	}
+	return r.dev, nil
+}
+
+func (r *reconnector) Get(ctx context.Context, name string) (int, error) {
+	dev, err := r.present()
+	if err != nil {
+		return 0, err
+	}
+	return dev.Get(ctx, name)
+}
+
+func (r *reconnector) Set(ctx context.Context, name string, value int) error {
+	dev, err := r.present()
+	if err != nil {
+		return err
+	}
+	if err := dev.Set(ctx, name, value); err != nil {
+		return err
+	}
+	if c, _ := control.Find(dev.Controls(), name); c.Kind != capture.Action {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.settings = slices.DeleteFunc(r.settings, func(s setting) bool { return s.name == name })
+		r.settings = append(r.settings, setting{name, value})
+	}
+	return nil
+}
+
+func (r *reconnector) Start(ctx context.Context, cfg capture.Config) (capture.Stream, error) {
+	r.mu.Lock()
+	busy := r.starting || r.stream != nil && !r.stream.ended()
+	r.starting = r.starting || !busy
+	r.mu.Unlock()
+	if busy {
+		return nil, fmt.Errorf("%w with a stream; close that first", capture.ErrBusy)
+	}
+
+	var inner capture.Stream
+	dev, err := r.present()
+	if err == nil {
+		inner, err = dev.Start(ctx, cfg)
+	}
+	if errors.Is(err, capture.ErrDisconnected) {
+		inner, err = r.restart(ctx, cfg)
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.starting = false
+	if err != nil {
+		return nil, err
+	}
+	r.stream = newReconnectingStream(r, cfg, inner)
+	return r.stream, nil
+}
+
+// restart makes one attempt to replace an unplugged device and start it.
+func (r *reconnector) restart(ctx context.Context, cfg capture.Config) (capture.Stream, error) {
+	r.mu.Lock()
+	old, settings := r.dev, slices.Clone(r.settings)
+	r.gone = true
+	r.mu.Unlock()
+	old.Close()
+
+	dev, err := r.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range settings {
+		// Another model may have been plugged in. A picture matters more.
+		if err := dev.Set(ctx, s.name, s.value); err != nil {
+			r.log.Warn("could not restore a control", "name", s.name, "error", err)
+		}
+	}
+	s, err := dev.Start(ctx, cfg)
+
+	r.mu.Lock()
+	if r.closed {
+		err = fmt.Errorf("device is %w", capture.ErrClosed)
+	} else if err == nil {
+		r.dev, r.gone = dev, false
+	}
+	r.mu.Unlock()
+	if err != nil {
+		dev.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (r *reconnector) Close() error {
+	r.mu.Lock()
+	r.closed = true
+	s, dev := r.stream, r.dev
+	r.mu.Unlock()
+	if s != nil {
+		s.Close()
+	}
+	return dev.Close()
+}

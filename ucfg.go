@@ -1,0 +1,3 @@
+package fieldgrab
+
+func ucfgDriver() driver { return driver{name: "ucfg"} }

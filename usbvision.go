@@ -1,0 +1,3 @@
+package fieldgrab
+
+func usbvisionDriver() driver { return driver{name: "usbvision"} }
