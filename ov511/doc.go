@@ -1,0 +1,25 @@
+// Package ov511 drives OmniVision's OV511 and OV511+ USB bridges: the webcams
+// built on them, and the capture boxes with an SAA7111A.
+//
+// [Open] takes a [usb.Device] and returns a [capture.Device]. What few programs
+// need is behind [Device.Advanced].
+//
+// # Sources
+//
+// Sections cited in this package are those of the OV511 data sheet, revision 1.0
+// (OmniVision, 1998). It does not cover the OV511+, the sensors or the codec.
+// Those facts come from the behaviour of the Linux drivers and libv4l, which
+// also correct it in places:
+//
+//   - OmniCE is an 8x8 DCT with shift quantisers, not a predictor.
+//   - 4:2:0 pictures need sides that are multiples of 16, not of 8.
+//   - Groups of 32 zero bytes pad the stream anywhere.
+//   - An I²C read needs one more read cycle after its data has been fetched.
+//
+// # What it has been checked against
+//
+// This driver has not met its hardware. Its decoding is bit-exact with libv4l's,
+// it replays a recording of the Linux driver, and it runs through a real kernel's
+// USB stack against [github.com/fieldgrab/fieldgrab/ov511/ov511sim], which the
+// Linux driver accepts as a camera.
+package ov511

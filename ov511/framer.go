@@ -1,0 +1,200 @@
+package ov511
+
+import (
+	"encoding/binary"
+	"image"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+// The isochronous stream (section 2.2.4). A packet is a payload of 32-byte
+// groups and then a number. A frame runs from one marker packet to another:
+//
+//	start:  00 × 8, flags, picture data…           number 00
+//	…       picture data, and all-zero groups      numbers 01 to FF, and round again
+//	end:    00 × 8, flags, width code, height code
+const (
+	groupSize      = 32
+	largestPayload = 992
+	headerSize     = 9
+
+	flagEnd        = 1 << 7
+	flagCompressed = 1 << 6
+	flagMarker     = 1 << 3
+	flagButton     = 1 << 2
+	flagSnapshot   = 1 << 1
+	flagOddField   = 1 << 0
+
+	// largestFrame is all the DRAM's tiles, at the longest code that a tile can have.
+	largestFrame = headerSize + (344<<10)*3/2/64*106
+)
+
+// wireFrame is a frame that arrived whole. Its data is valid until the next packet.
+type wireFrame struct {
+	flags uint8
+	size  image.Point
+	data  []byte
+	// spare is how many bytes at the end of data are zeros that we added.
+	spare int
+	time  time.Time
+}
+
+// framer joins packets into frames. It is a pure state machine.
+type framer struct {
+	deliver func(*wireFrame)
+	// drop gets the flags of a frame that the bus damaged.
+	drop func(flags uint8)
+
+	state      framerState
+	frame      wireFrame
+	buf        []byte
+	filled     int
+	packetSize int // of the start marker; the rest of its frame must match
+	numbers    numbering
+}
+
+type framerState uint8
+
+const (
+	unsynced   framerState = iota // no marker has been seen yet
+	between                       // after an end marker
+	collecting                    // in a frame
+	discarding                    // in a frame that has been counted as lost
+)
+
+func newFramer(deliver func(*wireFrame), drop func(flags uint8)) *framer {
+	return &framer{deliver: deliver, drop: drop, buf: make([]byte, largestFrame+2*largestPayload)}
+}
+
+// lose gives up the frame being collected, if there is one.
+func (f *framer) lose() {
+	if f.state == collecting {
+		f.drop(f.frame.flags)
+		f.state = discarding
+	}
+}
+
+// reset forgets the frame being collected, as when the stream is stopped.
+func (f *framer) reset() { f.state = unsynced }
+
+func (f *framer) packet(p *usb.Packet) {
+	if p.Err == nil && len(p.Data) == 0 {
+		return
+	}
+	extra := len(p.Data) % groupSize
+	if p.Err != nil || extra > 1 || len(p.Data) < groupSize || len(p.Data) > largestPayload+1 {
+		f.lose()
+		return
+	}
+	// Our own streams are always numbered. Another driver's may not be.
+	payload, numbered, number := p.Data[:len(p.Data)-extra], extra == 1, uint8(0)
+	if numbered {
+		number = p.Data[len(payload)]
+	}
+	flags := payload[headerSize-1]
+	marker := binary.LittleEndian.Uint64(payload) == 0 && flags&flagMarker != 0
+
+	switch {
+	case marker && flags&flagEnd != 0:
+		f.end(payload, len(p.Data), numbered && !f.numbers.end(number))
+	case marker && number == 0: // with another number it is data that looks like a marker
+		f.lose()
+		f.state, f.filled, f.packetSize = collecting, 0, len(p.Data)
+		f.frame = wireFrame{flags: flags, time: p.Time}
+		f.numbers.start()
+		f.store(payload)
+	case f.state == collecting:
+		stored := f.store(payload)
+		if len(p.Data) != f.packetSize || numbered && !f.numbers.next(number, !stored) {
+			f.lose()
+		}
+	case numbered:
+		f.numbers.next(number, allZero(payload))
+	}
+}
+
+// store appends a payload less its padding, and reports whether any was data.
+// No picture needs more than largestFrame, so what comes after that is ignored.
+func (f *framer) store(payload []byte) bool {
+	n, _ := decode.OV511Unpad(f.buf[f.filled:], payload) // there is always room
+	if f.filled < largestFrame {
+		f.filled += n
+	}
+	return n > 0
+}
+
+func allZero(payload []byte) bool {
+	for ; len(payload) >= 8; payload = payload[8:] {
+		if binary.LittleEndian.Uint64(payload) != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func (f *framer) end(payload []byte, packetSize int, afterGap bool) {
+	state := f.state
+	f.state = between
+	switch {
+	case state == between || state == collecting && packetSize != f.packetSize:
+		f.drop(payload[headerSize-1]) // the start was lost, or cut short
+	case state == collecting:
+		// A last group of real data that is all zero has been taken for padding,
+		// so add one. But not if the last packet may be missing: zeros must not
+		// stand in for it.
+		if !afterGap {
+			f.frame.spare = groupSize
+			clear(f.buf[f.filled:][:groupSize])
+		}
+		f.frame.flags |= payload[headerSize-1] & flagButton
+		f.frame.size = image.Pt(sizeOf(payload[headerSize]), sizeOf(payload[headerSize+1]))
+		f.frame.data = f.buf[headerSize : f.filled+f.frame.spare]
+		f.deliver(&f.frame)
+	}
+}
+
+// numbering finds gaps in the packet numbers.
+//
+// Nobody has checked how a real bridge numbers all-zero packets. Trusting them
+// blindly could drop every frame, and ignoring them would hide the loss of the
+// data just before one. So they are trusted once they have been seen to count.
+type numbering struct {
+	last     uint8 // of any packet that had a number
+	lastData uint8
+	trust    int
+}
+
+const (
+	trusted    = 2
+	mostTrust  = 32
+	leastTrust = -8
+)
+
+func successor(number uint8) uint8 { return number%255 + 1 }
+
+func (n *numbering) start() { n.last, n.lastData = 0, 0 }
+
+// next takes a packet's number, and reports whether no packet is missing before it.
+func (n *numbering) next(number uint8, idle bool) bool {
+	inOrder := number == successor(n.last)
+	switch {
+	case !idle:
+		inOrder = inOrder || number == successor(n.lastData) && n.trust < trusted
+		n.last, n.lastData = number, number
+		return inOrder
+	case number == 0:
+		return true
+	case inOrder:
+		n.trust = min(n.trust+1, mostTrust)
+	default:
+		inOrder = n.trust < trusted
+		n.trust = max(n.trust-2, leastTrust)
+	}
+	n.last = number
+	return inOrder
+}
+
+// end is next for an end marker, which some drivers expect to be numbered 00.
+func (n *numbering) end(number uint8) bool { return number == 0 || n.next(number, false) }

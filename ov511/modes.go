@@ -1,0 +1,166 @@
+package ov511
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"image"
+	"math"
+	"slices"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/control"
+	"github.com/fieldgrab/fieldgrab/internal/i2c"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/ovsensor"
+	"github.com/fieldgrab/fieldgrab/internal/text"
+)
+
+// input is what feeds the bridge: a camera's sensor or a capture box's decoder.
+type input interface {
+	name() string
+	levels() decode.Range
+	controls() control.Table
+	registers() i2c.Device
+	// inertRegister is one that does no harm when it is written with its own value.
+	inertRegister() uint8
+	// sizes lists the usual picture sizes, the default first.
+	sizes() []image.Point
+	// fit completes a layout whose format, scale and size are set.
+	fit(l *layout) error
+	// timings lists the ways to clock the input for a layout, the best-proven first.
+	timings(l layout) []ovsensor.Timing
+	start(ctx context.Context, l layout, t ovsensor.Timing) error
+	// signal returns capture.ErrNoSignal if the input has none.
+	signal(ctx context.Context) error
+}
+
+// usualRates are the ones that Modes lists besides a size's default.
+var usualRates = []float64{30, 15, 10, 7.5, 5}
+
+// setting is all that makes one mode.
+type setting struct {
+	layout
+	timing ovsensor.Timing
+	mode   capture.Mode
+}
+
+// deliveredRate returns how many of an input's frames cross the bus. One that
+// comes while the last is still being sent is skipped. That is certain for raw
+// frames; how small compressed ones are depends on the scene.
+func deliveredRate(input capture.Ratio, l layout, payload int) capture.Ratio {
+	if l.compressed {
+		return input
+	}
+	const markers = 3 // packets: the header's overflow, the end, and the zeros after it
+	seconds := float64(l.rawBytes()/payload+markers) / 1000
+	return input.Mul(1, int(math.Ceil(seconds*input.Float())))
+}
+
+// newLayout checks a size and a format against the input and the bridge.
+func (d *Device) newLayout(size image.Point, f format, scale Scale) (layout, error) {
+	l := layout{format: f, size: size, scale: scale}
+	if err := modes.CheckSize(size.X, size.Y); err != nil {
+		return l, err
+	}
+	if err := d.input.fit(&l); err != nil {
+		return l, err
+	}
+	return l, l.check()
+}
+
+func (l layout) check() error {
+	switch {
+	case l.wire.X*l.wire.Y > l.maxPixels():
+		return fmt.Errorf("%w: size %dx%d in %s: the bridge's memory holds %d such pixels, as in %dx%d", capture.ErrUnsupported,
+			l.size.X, l.size.Y, l.name, l.maxPixels(), l.wire.X, l.maxPixels()/l.wire.X/l.step()*l.step())
+	case l.opaque && l.wire != l.size:
+		return fmt.Errorf("%w: size %dx%d in %s, which cannot be cropped; the nearest is %dx%d", capture.ErrUnsupported,
+			l.size.X, l.size.Y, l.name, l.wire.X, l.wire.Y)
+	}
+	return nil
+}
+
+// settings lists one setting for each rate of a layout: the default, and then
+// the others from the fastest.
+func (d *Device) settings(l layout) []setting {
+	var list []setting
+	for _, t := range d.input.timings(l) {
+		m := l.mode(deliveredRate(t.Rate, l, d.alternates.video[0].payload))
+		if !slices.ContainsFunc(list, func(s setting) bool { return s.mode == m }) {
+			list = append(list, setting{l, t, m})
+		}
+	}
+	slices.SortStableFunc(list[1:], func(a, b setting) int { return cmp.Compare(b.mode.Rate.Float(), a.mode.Rate.Float()) })
+	return list
+}
+
+func (l layout) mode(rate capture.Ratio) capture.Mode {
+	return capture.Mode{Width: l.size.X, Height: l.size.Y, Format: l.name, Rate: rate, Interlaced: l.stacked}
+}
+
+// Modes implements [capture.Device]. It lists the usual sizes and rates. A camera
+// also takes any smaller size, and any rate that its clock divides down to.
+func (d *Device) Modes() []capture.Mode {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var list []capture.Mode
+	for _, f := range formats {
+		for _, size := range d.input.sizes() {
+			l, err := d.newLayout(size, f, d.tuning.Scale)
+			if err != nil {
+				continue
+			}
+			for i, s := range d.settings(l) {
+				if i == 0 || !f.opaque && slices.Contains(usualRates, s.mode.Rate.Float()) {
+					list = append(list, s.mode)
+				}
+			}
+			if f.opaque {
+				break // one mode is enough to show that the format exists
+			}
+		}
+	}
+	return list
+}
+
+func findFormat(name capture.Format) (format, error) {
+	var names []capture.Format
+	for _, f := range formats {
+		if f.name == name || name == "" {
+			return f, nil
+		}
+		names = append(names, f.name)
+	}
+	return format{}, fmt.Errorf("%w: format %q; choose %s", capture.ErrUnsupported, name, text.Or(names))
+}
+
+// choose returns the setting that meets cfg. With no size given, that is the
+// first usual size that has the format and the rate.
+func (d *Device) choose(cfg capture.Config) (setting, error) {
+	f, err := findFormat(cfg.Format)
+	if err != nil {
+		return setting{}, err
+	}
+	sizes := d.input.sizes()
+	if cfg.Width != 0 {
+		sizes = []image.Point{{cfg.Width, cfg.Height}}
+	}
+	var candidates []setting
+	var offered []capture.Mode
+	for _, size := range sizes {
+		var l layout
+		if l, err = d.newLayout(size, f, d.tuning.Scale); err != nil {
+			continue
+		}
+		for _, s := range d.settings(l) {
+			candidates, offered = append(candidates, s), append(offered, s.mode)
+		}
+	}
+	if len(candidates) == 0 {
+		return setting{}, err
+	}
+	i, err := modes.Pick(offered, cfg)
+	return candidates[i], err
+}

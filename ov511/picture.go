@@ -1,0 +1,114 @@
+package ov511
+
+import (
+	"errors"
+	"image"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/picture"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+)
+
+// painter decodes whole frames into pictures.
+type painter struct {
+	sink      *stream.Sink
+	levels    decode.Range
+	fieldFlag bool
+	scratch   image.Image // the picture as sent, when that is not what is delivered
+}
+
+// matches reports whether a frame's markers agree with a layout.
+func (l layout) matches(w *wireFrame) bool {
+	// A raw frame may end in some junk, but not in a plane too many.
+	tooLong := !l.compressed && len(w.data) > l.rawBytes()*9/8+2*largestPayload
+	return w.size == l.wire && l.compressed == (w.flags&flagCompressed != 0) && !tooLong
+}
+
+// deliver hands the frame to the sink, or counts it as lost.
+func (p *painter) deliver(w *wireFrame, l layout, snapshot bool) {
+	if !l.matches(w) {
+		p.sink.Drop(stream.Mismatch)
+		return
+	}
+	f := p.sink.Frame()
+	if err := p.paint(f, w.data, l); err != nil {
+		f.Release()
+		switch {
+		case !errors.Is(err, decode.ErrTruncated):
+			p.sink.Drop(stream.Corrupt)
+		case w.spare == 0:
+			p.sink.Drop(stream.Transport)
+		default:
+			p.sink.Drop(stream.Truncated)
+		}
+		return
+	}
+	f.Time, f.Range, f.Button, f.Snapshot = w.time, p.levels, w.flags&flagButton != 0, snapshot
+	f.Aspect = capture.Ratio{Num: 1, Den: 1}.Mul(l.scale.Across, l.scale.Down)
+	switch {
+	case l.stacked:
+		f.Field = capture.BottomFirst
+	case p.fieldFlag && w.flags&flagOddField != 0:
+		f.Field = capture.TopField
+	case p.fieldFlag:
+		f.Field = capture.BottomField
+	}
+	p.sink.Deliver(f)
+}
+
+func (p *painter) paint(f *capture.Frame, data []byte, l layout) error {
+	if l.opaque {
+		if len(data) < l.rawBytes() {
+			return decode.ErrTruncated
+		}
+		f.Image, f.Bytes = nil, append(f.Bytes, data[:l.rawBytes()]...)
+		return nil
+	}
+	if l.wire == l.size {
+		return decodeInto(&f.Image, data, l)
+	}
+	if err := decodeInto(&p.scratch, data, l); err != nil {
+		return err
+	}
+	f.Image = picture.Like(f.Image, p.scratch, l.size.X, l.size.Y)
+	to, n := picture.Planes(f.Image)
+	from, _ := picture.Planes(p.scratch)
+	margin := image.Pt((l.wire.X-l.size.X)/4*2, (l.wire.Y-l.size.Y)/4*2) // even, for the chroma's sake
+	for i := range n {
+		if l.stacked {
+			unstack(to[i], from[i])
+			continue
+		}
+		skip := margin.Div(1 + min(i, 1))
+		from[i].Pix, from[i].Height = from[i].Pix[skip.Y*from[i].Stride+skip.X:], from[i].Height-skip.Y
+		picture.CopyPlane(to[i], from[i])
+	}
+	return nil
+}
+
+// decodeInto decodes a frame at its size on the wire, reusing *img if it can.
+func decodeInto(img *image.Image, data []byte, l layout) error {
+	if l.gray() {
+		gray := picture.Gray(*img, l.wire.X, l.wire.Y)
+		if *img = gray; l.compressed {
+			return decode.OmniCEGray(gray, data)
+		}
+		return decode.OV511RawGray(gray, data)
+	}
+	color := picture.YCbCr(*img, l.wire.X, l.wire.Y, image.YCbCrSubsampleRatio420)
+	if *img = color; l.compressed {
+		return decode.OmniCE(color, data)
+	}
+	return decode.OV511Raw(color, data)
+}
+
+// unstack weaves two half-width fields. The lower one gives the even rows.
+func unstack(dst, src picture.Plane) {
+	for y := range dst.Height {
+		out := dst.Row(y)
+		for x, v := range src.Row(y/2 + (1-y%2)*src.Height/2) {
+			out[2*x], out[2*x+1] = v, v
+		}
+	}
+}
