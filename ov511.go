@@ -1,3 +1,69 @@
 package fieldgrab
 
-func ov511Driver() driver { return driver{name: "ov511"} }
+import (
+	"context"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/source"
+	"github.com/fieldgrab/fieldgrab/ov511"
+	"github.com/fieldgrab/fieldgrab/ov511/ov511sim"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+func ov511Driver() driver {
+	return driver{
+		name: "ov511",
+		connect: func(r *request) opener {
+			return ov511Opener(r, func(ctx context.Context) (usb.Device, error) { return r.openUSB(ctx, "ov511", ov511.Supports) })
+		},
+		simulate: func(r *request) opener {
+			chip := ov511sim.New(ov511Simulation(r))
+			return ov511Opener(r, func(context.Context) (usb.Device, error) { return r.openSimulatedUSB(chip.Port) })
+		},
+		usbProduct: func(id usb.ID) (string, bool) { return "OmniVision OV511 camera or capture box", ov511.Supports(id) },
+		replay: func(r *request) replayer {
+			return func(ctx context.Context, traffic usb.Traffic) (capture.Device, error) {
+				return ov511.Replay(ctx, traffic, &ov511.Options{Logger: r.log})
+			}
+		},
+	}
+}
+
+func ov511Opener(r *request, transport func(context.Context) (usb.Device, error)) opener {
+	opts := &ov511.Options{Logger: r.log, Bandwidth: r.opts.Int("bandwidth", 0, 33, 1023)}
+	scale := source.Choice(r.opts, "scale", 1, map[string]int{"1": 1, "2": 2, "4": 4, "8": 8})
+	onButton := r.opts.Bool("snapshot", false)
+	return func(ctx context.Context) (capture.Device, error) {
+		port, err := transport(ctx)
+		if err != nil {
+			return nil, err
+		}
+		dev, err := ov511.Open(ctx, port, opts)
+		if err != nil {
+			return nil, err
+		}
+		if scale == 1 && !onButton {
+			return dev, nil
+		}
+		tuning := dev.Advanced().Tuning()
+		tuning.Scale, tuning.Snapshot.OnButton = ov511.Scale{Across: scale, Down: scale}, onButton
+		if err := dev.Advanced().SetTuning(ctx, tuning); err != nil {
+			dev.Close()
+			return nil, err
+		}
+		return dev, nil
+	}
+}
+
+func ov511Simulation(r *request) ov511sim.Options {
+	sensors := make(map[string]ov511sim.Sensor)
+	for _, s := range ov511sim.Sensors() {
+		sensors[string(s)] = s
+	}
+	return ov511sim.Options{
+		Options:  r.usbSimulation(),
+		Bridge:   source.Choice(r.opts, "bridge", ov511sim.OV511Plus, map[string]ov511sim.Bridge{"ov511": ov511sim.OV511, "ov511+": ov511sim.OV511Plus}),
+		Sensor:   source.Choice(r.opts, "sensor", ov511sim.OV7620, sensors),
+		CustomID: uint8(r.opts.Int("custom-id", 0, 0, 255)),
+	}
+}

@@ -1,7 +1,73 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldgrab/fieldgrab/ov511"
+)
+
+// ov511Space is one of the sets of registers behind an OV511.
+type ov511Space struct {
+	read  func(ov511.Advanced, context.Context, uint8) (uint8, error)
+	write func(ov511.Advanced, context.Context, uint8, uint8) error
+}
 
 func (a *app) ov511Command() *cobra.Command {
-	return group("ov511", "What only this chip has")
+	var sensor, pio bool
+	space := func() ov511Space {
+		switch {
+		case sensor:
+			return ov511Space{ov511.Advanced.ReadSensor, ov511.Advanced.WriteSensor}
+		case pio:
+			return ov511Space{ov511.Advanced.ReadPIO, ov511.Advanced.WritePIO}
+		}
+		return ov511Space{ov511.Advanced.ReadRegister, ov511.Advanced.WriteRegister}
+	}
+
+	read := &cobra.Command{
+		Use:     "read SOURCE REGISTER",
+		Short:   "Read a register, as it is after the driver's set-up",
+		Example: "  fieldgrab ov511 read sim:ov511 0x1c --sensor",
+		Args:    needs("SOURCE", "REGISTER"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			address, err := number("REGISTER", args[1], 0xFF)
+			if err != nil {
+				return err
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ov511.Device) error {
+				value, err := space().read(dev.Advanced(), cmd.Context(), uint8(address))
+				if err == nil {
+					_, err = fmt.Fprintf(a.stdout, "%#02x\n", value)
+				}
+				return err
+			})
+		},
+	}
+	write := &cobra.Command{
+		Use:   "write SOURCE REGISTER VALUE",
+		Short: "Write a register; opening the device again resets it",
+		Args:  needs("SOURCE", "REGISTER", "VALUE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			address, err := number("REGISTER", args[1], 0xFF)
+			if err != nil {
+				return err
+			}
+			value, err := number("VALUE", args[2], 0xFF)
+			if err != nil {
+				return err
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ov511.Device) error {
+				return space().write(dev.Advanced(), cmd.Context(), uint8(address), uint8(value))
+			})
+		},
+	}
+	for _, cmd := range []*cobra.Command{read, write} {
+		cmd.Flags().BoolVar(&sensor, "sensor", false, "of the sensor or video decoder, not the bridge")
+		cmd.Flags().BoolVar(&pio, "pio", false, "on the parallel bus, not the bridge")
+		cmd.MarkFlagsMutuallyExclusive("sensor", "pio")
+	}
+	return group("ov511", "Reach an OV511's registers", read, write)
 }

@@ -1,11 +1,45 @@
 package output
 
-import "github.com/fieldgrab/fieldgrab/capture"
+import (
+	"image"
 
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/convert"
+	"github.com/fieldgrab/fieldgrab/internal/loopback"
+)
+
+// webcamWriter feeds a v4l2loopback device what browsers and OBS expect of a
+// webcam: studio-range 4:2:0 with square pixels.
 type webcamWriter struct {
-	path string
-	rate capture.Ratio
+	path    string
+	rate    capture.Ratio
+	device  *loopback.Writer
+	img     *image.YCbCr
+	convert convert.Converter
 }
 
-func (w *webcamWriter) Write(*capture.Frame) error { return capture.ErrUnsupported }
-func (w *webcamWriter) Close() error               { return nil }
+func (w *webcamWriter) Write(f *capture.Frame) error {
+	if f.Image == nil {
+		return errNoPicture
+	}
+	if w.device == nil {
+		size := convert.SquareSize(f.Bounds().Size(), f.Aspect)
+		device, err := loopback.Open(w.path, size.X, size.Y, w.rate)
+		if err != nil {
+			return err
+		}
+		w.device, w.img = device, image.NewYCbCr(image.Rectangle{Max: size}, image.YCbCrSubsampleRatio420)
+	}
+	if err := w.convert.Into(w.img, decode.StudioRange, f); err != nil {
+		return err
+	}
+	return w.device.Write(w.img)
+}
+
+func (w *webcamWriter) Close() error {
+	if w.device == nil {
+		return nil
+	}
+	return w.device.Close()
+}
