@@ -125,12 +125,19 @@ func (d *device) SetAlternate(ctx context.Context, iface, alternate uint8) error
 		if err != nil {
 			return err
 		}
-		if err := d.node.ioctl(ioctlSetInterface, unsafe.Pointer(&setInterface{uint32(iface), uint32(alternate)})); err != nil {
+		if err := d.selectSetting(setting); err != nil {
+			// The kernel disables the old setting's endpoints first, a control
+			// endpoint among them, and a refusal leaves them so.
+			_ = d.selectSetting(d.claims[iface])
 			return err
 		}
 		d.claims[iface] = setting
 		return nil
 	})
+}
+
+func (d *device) selectSetting(s usb.Setting) error {
+	return d.node.ioctl(ioctlSetInterface, unsafe.Pointer(&setInterface{uint32(s.Interface), uint32(s.Alternate)}))
 }
 
 func (d *device) Close() error {

@@ -1,0 +1,110 @@
+//go:build vm && linux
+
+// Package transport tests both USB back ends, and the drivers on them, under a real kernel.
+package transport
+
+import (
+	"context"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/internal/usbtest"
+	"github.com/fieldgrab/fieldgrab/internal/vmtest"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usb/usbfs"
+	"github.com/fieldgrab/fieldgrab/usb/usbsim"
+)
+
+func TestMain(m *testing.M) {
+	vmtest.Main(m, vmtest.Config{
+		Tags:    []string{"libusb"},
+		Prepare: func(im *vmtest.Image) { im.Tests32("tests32") },
+	})
+}
+
+var must = vmtest.Must
+
+type backend struct {
+	name string
+	list func(context.Context) ([]usb.Info, error)
+	open func(context.Context, usb.Info) (usb.Device, error)
+}
+
+var backends = append([]backend{{"usbfs", usbfs.List, usbfs.Open}}, otherBackends...)
+
+// each runs a test on each back end, and checks that it leaves no goroutine or file.
+func each(t *testing.T, test func(*testing.T, backend)) {
+	for _, b := range backends {
+		t.Run(b.name, func(t *testing.T) {
+			t.Cleanup(devicetest.NoLeaks(t))
+			test(t, b)
+		})
+	}
+}
+
+// opened opens a device until the test ends.
+func (b backend) opened(t *testing.T, s *vmtest.Socket) usb.Device {
+	t.Helper()
+	dev, err := b.open(t.Context(), s.Info)
+	must(t, err)
+	t.Cleanup(func() {
+		if err := dev.Close(); err != nil {
+			t.Errorf("Close: %v", err)
+		}
+	})
+	return dev
+}
+
+// rig is the test chip, plugged in, opened and claimed.
+type rig struct {
+	usb.Device
+	chip   *usbtest.Chip
+	socket *vmtest.Socket
+}
+
+func (b backend) rig(t *testing.T, opts usbsim.Options) rig {
+	t.Helper()
+	r := rig{chip: usbtest.New(opts)}
+	r.socket = vmtest.Plug(t, r.chip)
+	r.Device = b.opened(t, r.socket)
+	must(t, r.Claim(t.Context(), 0))
+	return r
+}
+
+// stream starts the isochronous endpoint from its first packet.
+func (r rig) stream(t *testing.T, alternate uint8) usb.Pipe {
+	t.Helper()
+	must(t, r.SetAlternate(t.Context(), 0, alternate))
+	p, err := r.Isochronous(t.Context(), usbtest.Stream)
+	must(t, err)
+	t.Cleanup(func() { p.Close() })
+	return p
+}
+
+// Test32Bit runs the tests of usbfs again, as a 386 program.
+func Test32Bit(t *testing.T) {
+	for _, name := range []string{
+		"TestList", "TestControl", "TestControlTimesOut", "TestIsochronous", "TestBadPackets", "TestBulk", "TestUnplugWhileStreaming", "TestBusy",
+	} {
+		t.Run(name, func(t *testing.T) {
+			out := string(vmtest.Output(t, "tests32", "-test.v", "-test.run=^"+name+"$"))
+			if !strings.Contains(out, "--- PASS: "+name+"/usbfs") {
+				t.Errorf("it did not run:\n%s", out)
+			}
+		})
+	}
+}
+
+func attribute(t *testing.T, s *vmtest.Socket, name string) string {
+	t.Helper()
+	b, err := os.ReadFile("/sys/bus/usb/devices/" + s.Info.Port + "/" + name)
+	must(t, err)
+	return strings.TrimSpace(string(b))
+}
+
+func setAttribute(t *testing.T, s *vmtest.Socket, name, value string) {
+	t.Helper()
+	must(t, os.WriteFile("/sys/bus/usb/devices/"+s.Info.Port+"/"+name, []byte(value), 0))
+}

@@ -1,0 +1,5 @@
+//go:build vm && linux && !libusb
+
+package transport
+
+var otherBackends []backend

@@ -1,0 +1,87 @@
+//go:build libusb
+
+package libusb
+
+import (
+	"context"
+	"fmt"
+	"runtime/debug"
+	"sync"
+
+	"github.com/google/gousb"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/urb"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usb/internal/backend"
+)
+
+// gousb has no call for a control endpoint other than 0, where the NT1003 keeps
+// its registers. Writing a setup stage and its data to the endpoint performs the
+// transfer, even a read, but gousb copies the answer back only if the endpoint's
+// direction is IN, and copies the request out only if it is OUT. Between the two
+// tests it calls the context's Done. So that call turns the endpoint round.
+
+// knownVersion is the gousb whose order of steps is known to be this.
+const knownVersion = "v1.1.3"
+
+var checkGousb = sync.OnceValue(func() error {
+	build, _ := debug.ReadBuildInfo()
+	return checkVersion(build)
+})
+
+func checkVersion(build *debug.BuildInfo) error {
+	if build == nil {
+		return nil
+	}
+	for _, m := range build.Deps {
+		if m.Path == "github.com/google/gousb" && m.Version != knownVersion {
+			return errWrongGousb(m.Version)
+		}
+	}
+	return nil
+}
+
+func errWrongGousb(have string) error {
+	return fmt.Errorf("%w: reading a control endpoint other than 0 works with github.com/google/gousb %s, not with %s; require that version, or on Linux build without -tags libusb",
+		capture.ErrUnsupported, knownVersion, have)
+}
+
+type turning struct {
+	context.Context
+	turn func()
+}
+
+func (t turning) Done() <-chan struct{} {
+	t.turn()
+	return t.Context.Done()
+}
+
+// controlOn performs one transfer. It spoils the endpoint for any other.
+func controlOn(ctx context.Context, endpoint *gousb.OutEndpoint, setup usb.Setup, data []byte) (int, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, usb.ControlTimeout, backend.ErrNoAnswer)
+	defer cancel()
+	buf := append(urb.AppendSetup(nil, setup, len(data)), data...)
+	read, wait := setup.RequestType&usb.In != 0, ctx
+	if read {
+		if err := checkGousb(); err != nil {
+			return 0, err
+		}
+		wait = turning{ctx, func() {
+			endpoint.Desc.Direction = gousb.EndpointDirectionIn
+			buf[0] = 0 // the copy back restores it, which proves that there was one
+		}}
+	}
+	n, err := endpoint.WriteContext(wait, buf)
+	switch {
+	case err != nil && ctx.Err() != nil:
+		return 0, context.Cause(ctx)
+	case err != nil:
+		return 0, translate(err)
+	case read && (endpoint.Desc.Direction != gousb.EndpointDirectionIn || buf[0] != setup.RequestType):
+		return 0, errWrongGousb("this one")
+	case read:
+		n = copy(data[:min(n, len(data))], buf[urb.SetupSize:])
+	}
+	return n, nil
+}
