@@ -9,6 +9,8 @@ package saa711x
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/i2c"
@@ -110,6 +112,16 @@ func Attach(ctx context.Context, bus i2c.Device) (*Decoder, error) {
 		return nil, err
 	}
 	return &Decoder{bus: bus, model: model}, nil
+}
+
+// Restore writes every remembered register again, after the chip has lost power.
+func (d *Decoder) Restore(ctx context.Context) error {
+	for _, reg := range slices.Sorted(maps.Keys(d.written)) {
+		if err := d.WriteReg(ctx, reg, d.written[reg]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Model returns the chip's model.

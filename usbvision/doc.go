@@ -1,0 +1,33 @@
+// Package usbvision drives video dongles, TV boxes and cameras that are built
+// on the Nogatech USBVision NT1003 or NT1004 (Zoran ZR36504).
+//
+// [Open] takes a USB device and returns a [capture.Device], which delivers one
+// field of each frame, scaled to at most 352x288, compressed or raw. Inputs,
+// standards, the tuner and the scaler are controls. [Device.Still] takes a
+// 640x480 picture, and [Device.Advanced] reaches the rest of the chip. Sound does
+// not come over USB.
+//
+// # Sources
+//
+// Sections are those of Nogatech's data sheet "NT1003-1 USBVision". The board
+// table, the start-up order, the compressed format and the values for the video
+// decoders and tuners are facts taken from the Linux drivers.
+//
+// Where the two differ, this driver follows Linux, which ran on real boards:
+//
+//   - The first chroma component is Cr, which the data sheet calls U. See
+//     [Options.SwapChroma].
+//   - Alternate setting 0 has no bandwidth, and the packet sizes are read from
+//     the descriptors, since some boards number them differently.
+//   - A frame starts at the first byte after an empty packet, and not anywhere
+//     in a packet.
+//   - KEEP_BLANK is set first, and blanking awaited afterwards.
+//
+// # What it was checked against
+//
+// This driver has not met its hardware. It was checked against package
+// usbvisionsim, which was written apart from it, and against synthetic streams
+// that the Linux driver's decoder decoded. The Linux driver only ever used
+// widths of 64 to 320 in steps of 64, and up to 240 lines; compressed 320x240 is
+// the best-proven mode, and the default.
+package usbvision

@@ -1,0 +1,234 @@
+package usbvision
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"image"
+	"math"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/saa711x"
+	"github.com/fieldgrab/fieldgrab/internal/text"
+	"github.com/fieldgrab/fieldgrab/usbvision/internal/framer"
+)
+
+// The sizes of a stream.
+const (
+	minWidth, minHeight = 64, 48
+	maxWidth, maxHeight = 352, 288
+)
+
+// rateSteps is the denominator of the frame-rate factor (section 4, "Frame-Rate Control").
+const rateSteps = 32
+
+var (
+	// sizes are the ones that Modes lists. The first is the best proven.
+	sizes   = []image.Point{{320, 240}, {352, 288}, {352, 240}, {256, 192}, {192, 144}, {176, 144}, {160, 120}, {128, 96}, {64, 48}}
+	formats = []capture.Format{capture.Compressed, capture.YUV420, capture.YUV422}
+	codes   = map[capture.Format]framer.Format{
+		capture.Compressed: framer.Compressed, capture.YUV420: framer.Raw420, capture.YUV422: framer.Raw422,
+	}
+)
+
+// request is what a stream was asked for.
+type request struct {
+	framer.Shape
+	step int // of rateSteps frames, so many are taken
+}
+
+// geometry is how a request is met on the present standard and crop.
+type geometry struct {
+	window image.Rectangle // in the pixels and lines of a field
+	wire   framer.Shape    // it has fewer lines than the request if the window has
+	aspect capture.Ratio
+}
+
+// picture returns the part of a field that holds the picture. The defaults are
+// the Linux driver's, but for SECAM, where they are those of the one board
+// whose offsets look measured.
+func (d *Device) picture() image.Rectangle {
+	b := &d.board
+	x, y, pixels, lines := 96, 22, 704, 288
+	if d.standard.Is60Hz() {
+		x, y, pixels, lines = 80, 16, 720, 240
+	} else if d.standard == saa711x.SECAM {
+		x = 128
+	}
+	if b.Decoder == MicroCam {
+		pixels = microCamPixels
+	}
+	if b.SkipPixels != usual {
+		x = b.SkipPixels
+	}
+	if b.SkipLines != usual {
+		y = b.SkipLines
+	}
+	return image.Rect(x, y, x+cmp.Or(b.Pixels, pixels), y+cmp.Or(b.Lines, lines))
+}
+
+// window returns the picture after crop, zoom, pan and tilt. It moves by pairs
+// of pixels, which keeps Cb and Cr in their places.
+func (d *Device) window() image.Rectangle {
+	full := d.picture()
+	x, width := span(full.Dx(), d.cropLeft, d.cropRight, minWidth, d.zoom, d.pan)
+	y, height := span(full.Dy(), d.cropTop, d.cropBottom, minHeight, d.zoom, -d.tilt)
+	return image.Rect(0, 0, width&^1, height).Add(full.Min).Add(image.Pt(x&^1, y))
+}
+
+// span crops and zooms along one axis, and leaves at least least.
+func span(full, before, after, least, zoom, position int) (offset, length int) {
+	before = min(before, full-least)
+	cropped := max(full-before-after, least)
+	length = max(cropped*100/zoom, least)
+	return before + (cropped-length)*(100+position)/200, length
+}
+
+// fit works a request out. The chip only scales down, so the host makes up
+// for missing lines, as the data sheet has it do for CIF (section 4, "Video Scaling").
+//
+// A window that is too narrow is reported, and widened: a stream must go on when
+// its signal changes to a standard with shorter lines.
+func (d *Device) fit(want framer.Shape) (geometry, bool) {
+	g := geometry{window: d.window(), wire: want}
+	g.wire.Height = min(want.Height, g.window.Dy()&^1)
+	for g.wire.Height > 2 && !g.wire.Valid() {
+		g.wire.Height -= 2
+	}
+	full, missing := d.picture(), want.Width-g.window.Dx()
+	if missing > 0 {
+		g.window.Min.X = max(g.window.Min.X-missing, full.Min.X)
+		g.window.Max.X = g.window.Min.X + want.Width
+	}
+	g.aspect = pixelAspect(full.Size(), g.window.Size(), want)
+	return g, missing <= 0
+}
+
+// pixelAspect returns the shape of a pixel when a window of a 4:3 picture is
+// scaled to the given size.
+func pixelAspect(picture, window image.Point, size framer.Shape) capture.Ratio {
+	if picture.X == 720 {
+		picture.X = 704 // the rest of a BT.601 line lies outside 4:3
+	}
+	across := capture.Ratio{Num: 4 * picture.Y, Den: 3 * picture.X}.Mul(window.X, window.Y)
+	aspect := across.Mul(size.Height, size.Width)
+	if aspect.Float() <= 0 { // a custom field so odd that the terms overflow 32 bits
+		return capture.Ratio{Num: 1, Den: 1}
+	}
+	return aspect
+}
+
+// applyWindow has a stream follow the crop and zoom controls.
+func (d *Device) applyWindow(context.Context) error {
+	if d.live == nil {
+		return nil
+	}
+	if _, ok := d.fit(d.live.request.Shape); !ok {
+		return fmt.Errorf("%w with a stream %d pixels wide, and that would leave %d to scale down from; start a narrower one",
+			capture.ErrBusy, d.live.request.Width, d.window().Dx())
+	}
+	return nil
+}
+
+// sourceRate returns the frames a second that reach the rate reduction.
+func (d *Device) sourceRate() capture.Ratio {
+	rate := frameRate(d.standard.Is60Hz())
+	if d.board.Bus.NonInterlaced && d.board.analogue() {
+		return rate.Mul(2, 1)
+	}
+	return rate
+}
+
+func frameRate(is60Hz bool) capture.Ratio {
+	if is60Hz {
+		return capture.Ratio{Num: 30000, Den: 1001}
+	}
+	return capture.Ratio{Num: 25, Den: 1}
+}
+
+// fullStep returns the rate step that is used unless a rate is asked for. The
+// MicroCam's are the Linux driver's, for a reason that is not known.
+func (d *Device) fullStep() int {
+	switch {
+	case d.board.Decoder != MicroCam:
+		return rateSteps
+	case d.standard.Is60Hz():
+		return 31
+	}
+	return 26
+}
+
+// Modes implements [capture.Device]. The rates are those of the standard that
+// was seen last.
+//
+// Start takes more than is listed: any width from 64 to 352 that is a multiple
+// of 8, any even height from 48 to 288, and any number of 32nds of the full rate.
+// In [capture.YUV420], width × height must be a multiple of 128.
+func (d *Device) Modes() []capture.Mode {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.modes()
+}
+
+func (d *Device) modes() (list []capture.Mode) {
+	rate := d.sourceRate().Mul(d.fullStep(), rateSteps)
+	for _, format := range formats {
+		for _, size := range sizes {
+			if size.X <= d.window().Dx() {
+				list = append(list, capture.Mode{Width: size.X, Height: size.Y, Format: format, Rate: rate})
+			}
+		}
+	}
+	return list
+}
+
+// choose checks a configuration, and fills in what it leaves open.
+func (d *Device) choose(cfg capture.Config) (request, capture.Mode, error) {
+	mode := d.modes()[0]
+	mode.Format = cmp.Or(cfg.Format, mode.Format)
+	if cfg.Width != 0 {
+		mode.Width, mode.Height = cfg.Width, cfg.Height
+	}
+	req := request{framer.Shape{Width: mode.Width, Height: mode.Height, Format: codes[mode.Format]}, d.fullStep()}
+	if req.Format == 0 {
+		return req, mode, fmt.Errorf("%w: format %q; choose %s", capture.ErrUnsupported, mode.Format, text.Or(formats))
+	}
+	if near := nearest(req.Shape, min(maxWidth, d.window().Dx())); near != req.Shape {
+		return req, mode, fmt.Errorf("%w: size %dx%d in %s; the nearest that the chip can do%s is %dx%d", capture.ErrUnsupported,
+			mode.Width, mode.Height, mode.Format, d.windowNote(), near.Width, near.Height)
+	}
+	if cfg.FPS == 0 {
+		return req, mode, nil
+	}
+	source := d.sourceRate()
+	exact := min(cfg.FPS/source.Float()*rateSteps, rateSteps)
+	req.step = max(int(math.Round(exact)), 1)
+	if mode.Rate = source.Mul(req.step, rateSteps); !modes.RateMatches(mode.Rate, cfg.FPS) {
+		below := min(max(int(exact), 1), rateSteps-1)
+		return req, mode, fmt.Errorf("%w: %v frames a second; the chip takes 32nds of %v, so choose %v or %v",
+			capture.ErrUnsupported, cfg.FPS, source, source.Mul(below, rateSteps), source.Mul(below+1, rateSteps))
+	}
+	return req, mode, nil
+}
+
+func (d *Device) windowNote() string {
+	if d.window().Dx() < maxWidth {
+		return " with this crop and zoom"
+	}
+	return ""
+}
+
+// nearest returns the valid shape that differs least from want.
+func nearest(want framer.Shape, widest int) (best framer.Shape) {
+	least := math.Inf(1)
+	for w := minWidth; w <= widest; w += 8 {
+		for h := minHeight; h <= maxHeight; h += 2 {
+			s := framer.Shape{Width: w, Height: h, Format: want.Format}
+			if off := math.Abs(float64(w-want.Width)) + math.Abs(float64(h-want.Height)); off < least && s.Valid() {
+				best, least = s, off
+			}
+		}
+	}
+	return best
+}

@@ -1,0 +1,53 @@
+package framer
+
+// habits tells a chip's ways from damage.
+//
+// The Linux driver ignored the bytes after a picture, the strips' line numbers,
+// whether an intra frame is all intra, and the last line of raw 4:2:2, so nobody
+// knows that a chip gets those right. Yet they are the only signs of some damage.
+// So each is checked, until the stream shows that this chip breaks the rule as
+// a matter of course.
+type habits struct {
+	padding   habit
+	numbering habit
+	intra     habit
+	length    lengthHabit
+}
+
+// evidence is how many frames must break a rule before it is waived.
+const evidence = 3
+
+// habit waives a rule that at least a fifth of the frames break.
+type habit struct{ kept, broken int64 }
+
+func (h *habit) allows(breaks bool) bool {
+	if !breaks {
+		h.kept++
+		return true
+	}
+	h.broken++
+	return h.broken >= evidence && 4*h.broken >= h.kept
+}
+
+// lengthHabit accepts raw frames that are all off by the same number of bytes,
+// from a chip that has never sent one of the right length.
+type lengthHabit struct {
+	exact  bool
+	excess int
+	run    int
+}
+
+func (h *lengthHabit) allows(excess int) bool {
+	switch {
+	case excess == 0:
+		h.exact = true
+		return true
+	case excess == h.excess:
+		h.run = min(h.run+1, evidence)
+	case h.run == evidence:
+		return false
+	default:
+		h.excess, h.run = excess, 1
+	}
+	return !h.exact && h.run == evidence
+}

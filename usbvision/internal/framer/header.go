@@ -1,0 +1,104 @@
+package framer
+
+import (
+	"encoding/binary"
+	"image"
+	"time"
+)
+
+// Format is the code of an output format, as in register 43 and in the header.
+type Format uint8
+
+// The formats (NT1003-1 data sheet, section 4, "Video Output Format").
+const (
+	Compressed Format = 0x60
+	Raw422     Format = 0x03
+	Raw420     Format = 0x14
+)
+
+// Shape is the size and format of the frames on the wire.
+type Shape struct {
+	Width, Height int
+	Format        Format
+}
+
+// Valid reports whether the chip can send the shape, and its layout is known.
+// How it packs a width that is no multiple of 8 is not, nor the tail of a raw
+// 4:2:0 frame that does not fill its last 128-byte unit.
+func (s Shape) Valid() bool {
+	const limit = 1 << 10 // the size registers have ten bits
+	if s.Width < 8 || s.Width >= limit || s.Width%8 != 0 || s.Height < 2 || s.Height >= limit || s.Height%2 != 0 {
+		return false
+	}
+	return s.Format == Compressed || s.Format == Raw422 || s.Format == Raw420 && s.Width*s.Height%128 == 0
+}
+
+// RawSize returns the bytes in the picture when it is not compressed.
+func (s Shape) RawSize() int {
+	if s.Format == Raw422 {
+		return s.Width * s.Height * 2
+	}
+	return s.Width * s.Height * 3 / 2
+}
+
+// Subsampling returns that of the decoded picture.
+func (s Shape) Subsampling() image.YCbCrSubsampleRatio {
+	if s.Format == Raw422 {
+		return image.YCbCrSubsampleRatio422
+	}
+	return image.YCbCrSubsampleRatio420
+}
+
+// Header is what precedes each frame (section 4, "Video Frame Header"):
+//
+//	0-2    55 AA 0C
+//	3      bit 7 button, bit 6 resumed, bits 4-0 number
+//	4      bits 4-0 phase
+//	5      latency
+//	6      format
+//	7      bit 7 intra
+//	8-11   width and height, low byte first
+type Header struct {
+	Shape
+	// Number counts the frames that the chip sends, modulo 32.
+	Number uint8
+	// Phase counts the source's frames, modulo 30. With SEND_FID, bit 0 is the field.
+	Phase uint8
+	// Latency is how long the frame waited in the chip.
+	Latency time.Duration
+	Button  bool
+	Resumed bool // this is the first frame since a suspend
+	Intra   bool // no earlier frame is needed to decode this one
+	// Time is when the frame began to reach the chip.
+	Time time.Time
+}
+
+// HeaderSize is the length of a header.
+const HeaderSize = 12
+
+const magic = "\x55\xAA\x0C"
+
+// mayBeHeader reports whether data is a header as far as it goes.
+func mayBeHeader(data []byte) bool {
+	n := min(len(data), len(magic))
+	return string(data[:n]) == magic[:n]
+}
+
+// parseHeader reads HeaderSize bytes, the first of which arrived at the given time.
+func parseHeader(data []byte, arrived time.Time) Header {
+	h := Header{
+		Shape: Shape{
+			Width:  int(binary.LittleEndian.Uint16(data[8:])),
+			Height: int(binary.LittleEndian.Uint16(data[10:])),
+			Format: Format(data[6]),
+		},
+		Number:  data[3] & 0x1F,
+		Resumed: data[3]&0x40 != 0,
+		Button:  data[3]&0x80 != 0,
+		Phase:   data[4] & 0x1F,
+		Latency: time.Duration(data[5]) * time.Millisecond,
+	}
+	h.Intra = h.Format != Compressed || data[7]&0x80 != 0
+	h.Time = arrived.Add(-h.Latency)
+	return h
+}

@@ -1,0 +1,193 @@
+package usbvision
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/picture"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usbvision/internal/bridge"
+	"github.com/fieldgrab/fieldgrab/usbvision/internal/framer"
+)
+
+const stillWidth, stillHeight = 640, 480
+
+// Still takes one uncompressed picture of 640x480, or of the source's size after
+// crop and zoom if that is less. It takes about half a second, and fails with
+// [capture.ErrBusy] during a stream.
+//
+// The procedure is unproven: the data sheet names the register bits for stills
+// and no more. Two successive fields are let into the chip's buffer, which holds
+// just two in 4:2:0, and are woven by their field identifiers.
+func (d *Device) Still(ctx context.Context) (*capture.Frame, error) {
+	s, err := d.slot.Start(ctx, capture.Config{}, func(ctx context.Context) (plan stream.Plan, err error) {
+		err = d.do(func() error {
+			plan, err = d.startStill(ctx)
+			return err
+		})
+		return plan, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	f, err := s.Next(ctx)
+	if err = errors.Join(err, s.Close()); err != nil {
+		f.Release()
+		return nil, err
+	}
+	return f, nil
+}
+
+// still collects the fields of one picture.
+type still struct {
+	d        *Device
+	pipeline pipeline
+	pipe     usb.Pipe
+	limit    time.Duration
+	framer   *framer.Framer
+
+	want    int // fields: 1 from a source that has all the lines in one
+	fields  []*image.YCbCr
+	first   framer.Header
+	spoiled bool
+}
+
+func (d *Device) startStill(ctx context.Context) (stream.Plan, error) {
+	if problem, err := d.prepareSource(ctx); err != nil || problem != nil {
+		return stream.Plan{}, errors.Join(err, problem)
+	}
+	s := &still{d: d, want: 2}
+	window := d.window()
+	if d.board.Bus.NonInterlaced && !d.board.analogue() {
+		s.want = 1
+	}
+	g, _ := d.fit(framer.Shape{Width: min(stillWidth, window.Dx()&^31), Height: stillHeight / s.want, Format: framer.Raw420})
+	g.aspect = pixelAspect(d.picture().Size(), window.Size(), framer.Shape{Width: g.wire.Width, Height: s.want * g.wire.Height})
+	s.pipeline = d.pipeline(g, rateSteps)
+	s.pipeline.input2 |= bridge.NonInterlaced | bridge.SendFieldID
+	s.pipeline.threshold = uint8((framer.HeaderSize+g.wire.RawSize())/2048 + 1) // room for one more
+	s.framer = framer.New(g.wire, s)
+	s.framer.SwapChroma = d.swapChroma
+
+	if err := d.program(ctx, s.pipeline); err != nil {
+		d.abandon(ctx, nil)
+		return stream.Plan{}, err
+	}
+	pipe, packetSize, err := d.openPipe(ctx)
+	if err != nil {
+		d.abandon(ctx, nil)
+		return stream.Plan{}, err
+	}
+	s.pipe, s.limit = pipe, patience(d.sourceRate(), g.wire, d.capacity(packetSize))
+	return stream.Plan{Policy: stream.Wait, Run: s.run, Stop: d.stopper(pipe)}, nil
+}
+
+func (s *still) run(ctx context.Context, sink *stream.Sink) error {
+	const tries = 4
+	for try := range tries {
+		if err := s.expose(ctx, try > 0); err != nil {
+			return wrap(fmt.Errorf("take a still: %w", err))
+		}
+		if len(s.fields) == s.want {
+			sink.Deliver(s.weave(sink.Frame()))
+			return nil
+		}
+	}
+	return wrap(fmt.Errorf("%w: no whole still came in %d tries; check the cable, or capture a frame of video", capture.ErrTimeout, tries))
+}
+
+// expose lets frames in for long enough to catch two fields, and reads them.
+func (s *still) expose(ctx context.Context, again bool) error {
+	const opening = 100 * time.Millisecond
+	d := s.d
+	write := func(value uint8) error {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if again {
+			again = false
+			if err := d.program(ctx, s.pipeline); err != nil {
+				return err
+			}
+		}
+		return d.bridge.Write(ctx, bridge.Input2, value)
+	}
+	s.fields, s.spoiled = nil, false
+	s.framer.Reset(s.pipeline.wire)
+	if err := write(s.pipeline.input2); err != nil {
+		return err
+	}
+	for opened, open := d.clock.Now(), true; len(s.fields) < s.want && !s.spoiled; {
+		packets, err := s.read(ctx)
+		if err != nil {
+			return err
+		}
+		s.framer.Feed(packets)
+		elapsed := packets[len(packets)-1].Time.Sub(opened)
+		if elapsed > s.limit {
+			break
+		}
+		if open && elapsed > opening {
+			open = false
+			if err := write(s.pipeline.input2 | bridge.KeepBlank); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// read bounds the wait for packets, which no engine does for a still.
+func (s *still) read(ctx context.Context) ([]usb.Packet, error) {
+	bounded, cancel := context.WithTimeout(ctx, s.limit)
+	defer cancel()
+	packets, err := s.pipe.Read(bounded)
+	if err != nil && ctx.Err() == nil && bounded.Err() != nil {
+		err = fmt.Errorf("%w: no packets for %v; try plugging the device in again", capture.ErrTimeout, s.limit)
+	}
+	return packets, err
+}
+
+// Begin implements [framer.Receiver].
+func (s *still) Begin(*framer.Header) {}
+
+// Drop implements [framer.Receiver].
+func (s *still) Drop(stream.Cause) { s.spoiled = true }
+
+// Deliver implements [framer.Receiver].
+func (s *still) Deliver(h *framer.Header) {
+	switch {
+	case s.spoiled || len(s.fields) == s.want:
+	case len(s.fields) == 0:
+		s.first = *h
+		s.fields = append(s.fields, s.framer.Picture(nil))
+	case (h.Phase^s.first.Phase)&1 == 0:
+		s.spoiled = true
+	default:
+		s.fields = append(s.fields, s.framer.Picture(nil))
+	}
+}
+
+func (s *still) weave(f *capture.Frame) *capture.Frame {
+	describe(f, &s.first, s.pipeline.aspect)
+	f.Snapshot = true
+	if s.want == 1 {
+		f.Image = s.fields[0]
+		return f
+	}
+	wire, first := s.pipeline.wire, int(s.first.Phase&1)
+	f.Image = picture.YCbCr(nil, wire.Width, 2*wire.Height, wire.Subsampling())
+	f.Field = capture.TopFirst + capture.Field(first)
+	to, n := picture.Planes(f.Image)
+	for i, field := range s.fields {
+		from, _ := picture.Planes(field)
+		for p := range n {
+			picture.CopyPlane(to[p].Field(first^i), from[p])
+		}
+	}
+	return f
+}
