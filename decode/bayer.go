@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"encoding/binary"
 	"image"
 	"strconv"
 )
@@ -57,11 +58,70 @@ func Bayer8(dst *image.RGBA, data []byte, pattern Pattern) error {
 		above, below := neighbours(y, p.h)
 		out, up, mid, down := p.row(y), data[above*w:][:w], data[y*w:][:w], data[below*w:][:w]
 		greenFirst, blue := pattern.row(y)
-		for x := range w {
+		// Away from the edges, pixels go in pairs: red or blue, and then green.
+		start := 2
+		if greenFirst {
+			start = 1
+		}
+		end := start
+		if n := (w - 1 - start) &^ 1; n >= 8 {
+			end += n
+			bayerPairs(out[4*start:4*end], up[start-1:end+1], mid[start-1:end+1], down[start-1:end+1], blue)
+		}
+		for x := range start {
+			bayerPixel(out, up, mid, down, x, greenFirst, blue)
+		}
+		for x := end; x < w; x++ {
 			bayerPixel(out, up, mid, down, x, greenFirst, blue)
 		}
 	}
 	return nil
+}
+
+// bayerPairs fills dst, an even number of pixels and at least 8, of which the
+// first is not green. The three rows reach one sample further on either side.
+func bayerPairs(dst, up, mid, down []byte, blue bool) {
+	n := len(dst) / 4
+	if useAssembly && hasArithmeticKernels && n >= vectorWidth {
+		bayerPairsAsm(dst, up, mid, down, blue)
+		return
+	}
+	up, down = up[:len(mid)], down[:len(mid)]
+	for x := 0; x < n; x += 8 {
+		x := min(x, n-8)
+		// Each lane serves one pair, and needs four columns:
+		//
+		//	other  green  other  green
+		//	left   own    green  next     own and green are the pair
+		//	other  green  other  green
+		u, m, d := up[x:x+10], mid[x:x+10], down[x:x+10]
+		upLeft, upOwn := evenOdd(u)
+		downLeft, downOwn := evenOdd(d)
+		left, own := evenOdd(m)
+		green, next := evenOdd(m[2:])
+		alongGreen := binary.LittleEndian.Uint64(u[2:])&lowBytes + binary.LittleEndian.Uint64(d[2:])&lowBytes
+
+		g0 := (left + green + upOwn + downOwn + 2*eachWord) >> 2 & lowBytes
+		r0, b0 := own, (upLeft+downLeft+alongGreen+2*eachWord)>>2&lowBytes
+		r1, b1 := (own+next+eachWord)>>1&lowBytes, (alongGreen+eachWord)>>1&lowBytes
+		if blue {
+			r0, b0, r1, b1 = b0, r0, b1, r1
+		}
+		out := (*[32]byte)(dst[4*x : 4*x+32])
+		putAlternate(out[:], r0|g0<<8, b0|^uint64(lowBytes))
+		putAlternate(out[4:], r1|green<<8, b1|^uint64(lowBytes))
+	}
+}
+
+// putAlternate stores four pixels, whose halves are in the lanes of rg and ba,
+// with a gap of one pixel after each.
+func putAlternate(dst []byte, rg, ba uint64) {
+	const low = 0x0000FFFF0000FFFF
+	even, odd := rg&low|ba&low<<16, rg>>16&low|ba&^low
+	binary.LittleEndian.PutUint32(dst, uint32(even))
+	binary.LittleEndian.PutUint32(dst[8:], uint32(odd))
+	binary.LittleEndian.PutUint32(dst[16:], uint32(even>>32))
+	binary.LittleEndian.PutUint32(dst[24:], uint32(odd>>32))
 }
 
 func bayerPixel(dst, up, mid, down []byte, x int, greenFirst, blue bool) {

@@ -22,7 +22,7 @@ func Bob(dst, field *image.Gray, p Parity) error {
 	if !to.setGray(dst) || !from.setGray(field) {
 		return ErrImage
 	}
-	return bob(&to, &from, p, averageRowGo)
+	return bob(&to, &from, p, false)
 }
 
 // Bob16 is [Bob] for 16-bit samples.
@@ -31,31 +31,45 @@ func Bob16(dst, field *image.Gray16, p Parity) error {
 	if !to.setGray16(dst) || !from.setGray16(field) {
 		return ErrImage
 	}
-	return bob(&to, &from, p, averageRow16Go)
+	return bob(&to, &from, p, true)
 }
 
-func bob(dst, field *plane, p Parity, averageRow func(dst, a, b []byte)) error {
+func bob(dst, field *plane, p Parity, deep bool) error {
 	if dst.w != field.w || p > Bottom {
 		return ErrImage
 	}
 	for y := range dst.h {
 		above, below := min(max(y-int(p), 0)/2, field.h-1), min((y-int(p)+1)/2, field.h-1)
-		if above == below {
+		switch {
+		case above == below:
 			copy(dst.row(y), field.row(above))
-		} else {
+		case deep:
+			averageRow16(dst.row(y), field.row(above), field.row(below))
+		default:
 			averageRow(dst.row(y), field.row(above), field.row(below))
 		}
 	}
 	return nil
 }
 
-func averageRowGo(dst, a, b []byte) {
-	for x := range dst {
+func averageRow(dst, a, b []byte) {
+	if useAssembly && len(dst) >= vectorWidth {
+		averageAsm(dst, a, b)
+		return
+	}
+	le := binary.LittleEndian
+	a, b = a[:len(dst)], b[:len(dst)]
+	x := 0
+	for ; x+8 <= len(dst); x += 8 {
+		p, q := le.Uint64(a[x:x+8]), le.Uint64(b[x:x+8])
+		le.PutUint64(dst[x:x+8], (p|q)-(p^q)>>1&(0x7F*eachByte))
+	}
+	for ; x < len(dst); x++ {
 		dst[x] = average(a[x], b[x])
 	}
 }
 
-func averageRow16Go(dst, a, b []byte) {
+func averageRow16(dst, a, b []byte) {
 	be := binary.BigEndian
 	for x := 0; x < len(dst); x += 2 {
 		be.PutUint16(dst[x:], uint16((uint32(be.Uint16(a[x:]))+uint32(be.Uint16(b[x:]))+1)/2))
@@ -83,13 +97,17 @@ func Adaptive(dst, prev, cur *image.Gray, first Parity) error {
 			continue
 		}
 		above, below := neighbours(y, to.h)
-		adaptRowGo(to.row(y), old.row(above), old.row(y), old.row(below), now.row(above), now.row(y), now.row(below))
+		adaptRow(to.row(y), old.row(above), old.row(y), old.row(below), now.row(above), now.row(y), now.row(below))
 	}
 	return nil
 }
 
-func adaptRowGo(dst, oldUp, old, oldDown, up, now, down []byte) {
+func adaptRow(dst, oldUp, old, oldDown, up, now, down []byte) {
 	n := len(dst)
+	if useAssembly && hasArithmeticKernels && n >= vectorWidth {
+		adaptAsm(dst, oldUp, old, oldDown, up, now, down)
+		return
+	}
 	oldUp, old, oldDown, up, now, down = oldUp[:n], old[:n], oldDown[:n], up[:n], now[:n], down[:n]
 	for x := range dst {
 		a, b, u, d := int(old[x]), int(now[x]), int(up[x]), int(down[x])

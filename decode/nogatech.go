@@ -1,6 +1,10 @@
 package decode
 
-import "image"
+import (
+	"encoding/binary"
+	"image"
+	"math/bits"
+)
 
 // A compressed frame is one strip for each line (docs/nogatech.md):
 //
@@ -12,44 +16,72 @@ const (
 	blockSamples = 24
 )
 
-// Block types. Type 3 is taken for intra too, as the Linux driver did.
 const (
-	blockSkip  = 0
-	blockInter = 1
-	blockIntra = 2
+	// maxNogatechWidth is well above what the chips send, and lets the types of
+	// a row fit one word.
+	maxNogatechWidth = 32 * blockSamples
+	maxStrip         = 2 * 255
+	// stripReach is how far past a strip's end the block decoders may look.
+	stripReach = 64
+	// lowBits has the low bit of each 2-bit field.
+	lowBits = 0x5555555555555555
 )
 
-// Sample codes.
-const (
-	codeDown = iota
-	codeSame
-	codeUp
-	codeEscape
-)
+func nogatechSize(w, h int) bool {
+	return w > 0 && h > 0 && w%8 == 0 && h%2 == 0 && w <= maxNogatechWidth
+}
 
-func blockCount(samples int) int { return (samples + blockSamples - 1) / blockSamples }
-func typeBytes(samples int) int  { return (blockCount(samples) + 3) / 4 }
+// rowTypes locates the block types of one row in a strip.
+type rowTypes struct {
+	start, end int
+	blocks     uint64 // bit 2i is set if the row has a block i
+}
 
-// field returns the i-th 2-bit field of b.
-func field(b []byte, i int) byte { return b[i>>2] >> (6 - 2*(i&3)) & 3 }
+func stripLayout(width int) (luma, chroma rowTypes) {
+	after := func(start, samples int) rowTypes {
+		n := (samples + blockSamples - 1) / blockSamples
+		return rowTypes{start, start + (n+3)/4, lowBits >> (64 - 2*n)}
+	}
+	luma = after(stripHeader, width)
+	return luma, after(luma.end, width/2)
+}
 
-func nogatechSize(w, h int) bool { return w > 0 && h > 0 && w%8 == 0 && h%2 == 0 && w <= maxSide }
+// read returns a word whose bit 2i is set if block i has a body, and another
+// whose bit 2i is set if it is intra. Type 0 is skip, 1 inter and 2 intra; 3 is
+// taken for intra too, as the Linux driver did.
+func (r *rowTypes) read(strip []byte) (coded, intra uint64) {
+	types := bits.Reverse64(binary.BigEndian.Uint64(strip[r.start:]))
+	return (types | types>>1) & r.blocks, types & r.blocks
+}
 
-// cutStrip returns the first strip of data, which has at least least bytes.
-func cutStrip(data []byte, least int) ([]byte, error) {
+// spareStrip has room for a strip and all that may be read after it.
+type spareStrip [maxStrip + stripReach]byte
+
+// extend returns data, which starts with a strip of size bytes, or else a copy
+// of that strip, so that stripReach more bytes can be read.
+func (s *spareStrip) extend(data []byte, size int) []byte {
+	if len(data) >= size+stripReach {
+		return data
+	}
+	copy(s[:], data[:size])
+	return s[:]
+}
+
+// stripSize checks the first strip of data, which must have at least least bytes.
+func stripSize(data []byte, least int) (int, error) {
 	if len(data) > 0 && data[0] != stripMagic {
-		return nil, ErrCorrupt
+		return 0, ErrCorrupt
 	}
 	if len(data) < 2 {
-		return nil, ErrTruncated
+		return 0, ErrTruncated
 	}
 	switch size := 2 * int(data[1]); {
 	case size < least:
-		return nil, ErrCorrupt
+		return 0, ErrCorrupt
 	case size > len(data):
-		return nil, ErrTruncated
+		return 0, ErrTruncated
 	default:
-		return data[:size], nil
+		return size, nil
 	}
 }
 
@@ -71,14 +103,20 @@ func NogatechScan(strips []byte, width, height int) (NogatechInfo, error) {
 		return NogatechInfo{}, ErrImage
 	}
 	info := NogatechInfo{Intra: true}
-	chromaTypes := stripHeader + typeBytes(width)
+	luma, chroma := stripLayout(width)
+	var spare spareStrip
 	for y := range height {
-		strip, err := cutStrip(strips[info.Size:], chromaTypes+typeBytes(width/2))
+		size, err := stripSize(strips[info.Size:], chroma.end)
 		if err != nil {
 			return NogatechInfo{}, err
 		}
-		info.Size += len(strip)
-		info.Intra = info.Intra && allIntra(strip[stripHeader:], width) && allIntra(strip[chromaTypes:], width/2)
+		strip := spare.extend(strips[info.Size:], size)
+		info.Size += size
+		if info.Intra {
+			_, lumaIntra := luma.read(strip)
+			_, chromaIntra := chroma.read(strip)
+			info.Intra = lumaIntra == luma.blocks && chromaIntra == chroma.blocks
+		}
 		if strip[2] != byte(y) {
 			info.Misnumbered++
 		}
@@ -86,19 +124,10 @@ func NogatechScan(strips []byte, width, height int) (NogatechInfo, error) {
 	return info, nil
 }
 
-func allIntra(types []byte, samples int) bool {
-	for i := range blockCount(samples) {
-		if field(types, i) < blockIntra {
-			return false
-		}
-	}
-	return true
-}
-
 // Nogatech applies a compressed USBVision frame, without its 12-byte header, to
 // pic, which holds the frame before. The picture must be 4:2:0, with an even
-// height and a width that is a multiple of 8. Bytes after the last strip are
-// ignored, and so are the strips' line numbers.
+// height and a width that is a multiple of 8, up to 768. Bytes after the last
+// strip are ignored, and so are the strips' line numbers.
 //
 // The error is [ErrCorrupt] for a strip that lacks its first byte, 5A, or is too
 // short for its blocks. After any error but [ErrImage], pic is spoiled until an
@@ -108,60 +137,29 @@ func Nogatech(pic *image.YCbCr, strips []byte) error {
 	if !p.setTarget(pic, image.YCbCrSubsampleRatio420) || !nogatechSize(p.y.w, p.y.h) {
 		return ErrImage
 	}
-	chromaTypes := stripHeader + typeBytes(p.y.w)
-	bodies := chromaTypes + typeBytes(p.cb.w)
+	luma, chroma := stripLayout(p.y.w)
+	var spare spareStrip
 	for y := range p.y.h {
-		strip, err := cutStrip(strips, bodies)
+		size, err := stripSize(strips, chroma.end)
 		if err != nil {
 			return err
 		}
-		chroma := &p.cr
-		if y&1 != 0 {
-			chroma = &p.cb
-		}
-		at := nogatechRow(p.y.row(y), strip[stripHeader:], strip, bodies)
-		if at > len(strip) || nogatechRow(chroma.row(y/2), strip[chromaTypes:], strip, at) > len(strip) {
+		strip := spare.extend(strips, size)
+		coded, intra := luma.read(strip)
+		at := nogatechRow(p.y.row(y), strip, chroma.end, size, coded, intra)
+		coded, intra = chroma.read(strip)
+		if nogatechRow(p.stripChroma(y), strip, at, size, coded, intra) > size {
 			return ErrCorrupt
 		}
-		strips = strips[len(strip):]
+		strips = strips[size:]
 	}
 	return nil
 }
 
-// nogatechRow decodes the bodies from data[at] on, and returns where they end.
-func nogatechRow(row, types, data []byte, at int) int {
-	for i := range blockCount(len(row)) {
-		kind, x := field(types, i), i*blockSamples
-		if kind == blockSkip {
-			continue
-		}
-		n := min(blockSamples, len(row)-x)
-		if at+1+n/4 > len(data) {
-			return len(data) + 1
-		}
-		step, codes := data[at], data[at+1:]
-		at += 1 + n/4
-		for j := range n {
-			var v byte
-			if kind == blockInter {
-				v = row[x+j]
-			} else if x+j > 0 {
-				v = row[x+j-1]
-			}
-			switch field(codes, j) {
-			case codeDown:
-				v -= step
-			case codeUp:
-				v += step
-			case codeEscape:
-				if at == len(data) {
-					return at + 1
-				}
-				v += data[at]
-				at++
-			}
-			row[x+j] = v
-		}
+// stripChroma returns the chroma row that travels with line y.
+func (p *planar) stripChroma(y int) []byte {
+	if y&1 == 0 {
+		return p.cr.row(y >> 1)
 	}
-	return at
+	return p.cb.row(y >> 1)
 }

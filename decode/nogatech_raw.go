@@ -27,12 +27,8 @@ func NogatechRaw420(dst *image.YCbCr, data []byte) error {
 		return ErrTruncated
 	}
 	for y := range p.y.h {
-		chroma := &p.cr
-		if y&1 != 0 {
-			chroma = &p.cb
-		}
 		gatherRuns(p.y.row(y), data, y*p.y.w, lumaRun)
-		gatherRuns(chroma.row(y/2), data[lumaRun:], y*chroma.w, chromaRun)
+		gatherRuns(p.stripChroma(y), data[lumaRun:], y*p.cb.w, chromaRun)
 	}
 	return nil
 }

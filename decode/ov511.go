@@ -25,6 +25,9 @@ func OV511Unpad(dst, payload []byte) (n int, err error) {
 	if len(payload)%paddingGroup != 0 {
 		return 0, ErrCorrupt
 	}
+	if useAssembly && len(dst) >= len(payload) {
+		return unpadAsm(dst, payload), nil
+	}
 	for ; len(payload) >= paddingGroup; payload = payload[paddingGroup:] {
 		le := binary.LittleEndian
 		if le.Uint64(payload)|le.Uint64(payload[8:])|le.Uint64(payload[16:])|le.Uint64(payload[24:]) == 0 {
@@ -33,15 +36,16 @@ func OV511Unpad(dst, payload []byte) (n int, err error) {
 		if len(dst)-n < paddingGroup {
 			return n, ErrCorrupt
 		}
-		n += copy(dst[n:], payload[:paddingGroup])
+		*(*[paddingGroup]byte)(dst[n:]) = [paddingGroup]byte(payload)
+		n += paddingGroup
 	}
 	return n, nil
 }
 
 // tiles walks over a plane's tiles, left to right and then top to bottom.
 type tiles struct {
-	*plane
-	x, offset int
+	plane
+	x, offset int // the next tile starts at pix[offset+x]
 }
 
 // next returns the plane from the next tile's first sample on.
@@ -70,7 +74,7 @@ func OV511Raw(dst *image.YCbCr, data []byte) error {
 	if !holds(data, p.y.w, p.y.h*3/2) {
 		return ErrTruncated
 	}
-	y, cb, cr := tiles{plane: &p.y}, tiles{plane: &p.cb}, tiles{plane: &p.cr}
+	y, cb, cr := tiles{plane: p.y}, tiles{plane: p.cb}, tiles{plane: p.cr}
 	for range p.cb.tileCount() {
 		data = copyTile(cb.next(), cb.stride, data)
 		data = copyTile(cr.next(), cr.stride, data)
@@ -91,7 +95,7 @@ func OV511RawGray(dst *image.Gray, data []byte) error {
 	if !holds(data, p.w, p.h) {
 		return ErrTruncated
 	}
-	y := tiles{plane: &p}
+	y := tiles{plane: p}
 	for range p.tileCount() {
 		data = copyTile(y.next(), y.stride, data)
 	}

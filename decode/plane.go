@@ -99,6 +99,15 @@ func (p *planar) setTarget(img *image.YCbCr, ratio image.YCbCrSubsampleRatio) bo
 		onGrid(img.Rect.Min.X, p.xShift) && onGrid(img.Rect.Max.X, p.xShift) && onGrid(img.Rect.Min.Y, p.yShift)
 }
 
+// joinRows makes one long row of each plane, if there are no gaps between rows.
+// It suits only formats whose rows are all alike.
+func (p *planar) joinRows() {
+	if p.y.stride == p.y.w && p.cb.stride == p.cb.w && p.y.w*p.y.h <= maxSide {
+		p.y.w, p.cb.w, p.cr.w = p.y.w*p.y.h, p.cb.w*p.cb.h, p.cr.w*p.cr.h
+		p.y.h, p.cb.h, p.cr.h = 1, 1, 1
+	}
+}
+
 // chromaIndex divides as [image.YCbCr.COffset] does, towards zero.
 func chromaIndex(v int, shift uint) int {
 	if v < 0 {
@@ -110,5 +119,3 @@ func chromaIndex(v int, shift uint) int {
 // onGrid reports whether a chroma sample starts at v. Left of the origin, or
 // above it, [image.YCbCr] has no regular grid.
 func onGrid(v int, shift uint) bool { return shift == 0 || v >= 0 && v&(1<<shift-1) == 0 }
-
-func average(a, b byte) byte { return byte((uint(a) + uint(b) + 1) >> 1) }

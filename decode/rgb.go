@@ -56,12 +56,22 @@ func Mono16(dst *image.Gray16, data []byte, l Layout16) error {
 		return ErrTruncated
 	}
 	for y := range p.h {
-		row, src := p.row(y), data[y*p.w:]
-		for x := 0; x < len(row); x += 2 {
-			binary.BigEndian.PutUint16(row[x:], l.sample(src[x:]))
-		}
+		copy16(p.row(y), data[y*p.w:][:p.w], l)
 	}
 	return nil
+}
+
+func copy16(dst, src []byte, l Layout16) {
+	switch {
+	case l == 0:
+		copy(dst, src)
+	case useAssembly && len(dst) >= vectorWidth:
+		copy16Asm(dst, src, l&LittleEndian != 0, l&Signed != 0)
+	default:
+		for ; len(dst) >= 2 && len(src) >= 2; dst, src = dst[2:], src[2:] {
+			binary.BigEndian.PutUint16(dst, l.sample(src))
+		}
+	}
 }
 
 // RGB8 unpacks rows of R G B bytes into opaque pixels.
@@ -75,12 +85,16 @@ func RGB8(dst *image.RGBA, data []byte) error {
 		return ErrTruncated
 	}
 	for y := range p.h {
-		addAlphaGo(p.row(y), data[y*size:][:size])
+		addAlpha(p.row(y), data[y*size:][:size])
 	}
 	return nil
 }
 
-func addAlphaGo(dst, src []byte) {
+func addAlpha(dst, src []byte) {
+	if useAssembly && len(dst) >= 4*vectorWidth {
+		addAlphaAsm(dst, src)
+		return
+	}
 	for ; len(dst) >= 4 && len(src) >= 4; dst, src = dst[4:], src[3:] {
 		binary.LittleEndian.PutUint32(dst, binary.LittleEndian.Uint32(src)|0xFF<<24)
 	}

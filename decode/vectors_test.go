@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/decode"
 	"github.com/fieldgrab/fieldgrab/internal/devicetest"
 )
 
@@ -40,7 +40,7 @@ func eachVector(t *testing.T, set string, check func(t *testing.T, dir string, v
 			t.Fatalf("no vectors in %s: %v", dir, err)
 		}
 		for _, v := range index.Vectors {
-			t.Run(v.Name, func(t *testing.T) { check(t, dir, v) })
+			t.Run(v.Name, func(t *testing.T) { eachPath(t, func(t *testing.T) { check(t, dir, v) }) })
 		}
 	}
 	t.Run("testdata", func(t *testing.T) { run(t, filepath.Join("testdata", set)) })
@@ -61,7 +61,7 @@ func records(t testing.TB, path ...string) (frames [][]byte) {
 func ov511Data(t testing.TB, record []byte) (data []byte, compressed bool) {
 	body := record[:len(record)-11]
 	data = make([]byte, len(body))
-	n, err := OV511Unpad(data, body)
+	n, err := decode.OV511Unpad(data, body)
 	must(t, err)
 	return append(data[9:n], make([]byte, 32)...), body[8]&0x40 != 0
 }
@@ -94,9 +94,9 @@ func TestOV511Vectors(t *testing.T) {
 		for _, record := range records(t, dir, v.Name+".bin") {
 			img := new420(v.Width, v.Height)
 			if data, compressed := ov511Data(t, record); compressed {
-				must(t, OmniCE(img, data))
+				must(t, decode.OmniCE(img, data))
 			} else {
-				must(t, OV511Raw(img, data))
+				must(t, decode.OV511Raw(img, data))
 			}
 			got = appendPlanes(got, img)
 		}
@@ -105,7 +105,7 @@ func TestOV511Vectors(t *testing.T) {
 }
 
 func TestNogatechVectors(t *testing.T) {
-	decoders := map[byte]func(*image.YCbCr, []byte) error{0x60: Nogatech, 0x14: NogatechRaw420, 0x03: NogatechRaw422}
+	decoders := map[byte]func(*image.YCbCr, []byte) error{0x60: decode.Nogatech, 0x14: decode.NogatechRaw420, 0x03: decode.NogatechRaw422}
 	eachVector(t, "nogatech", func(t *testing.T, dir string, v vector) {
 		var got []byte
 		img := new420(v.Width, v.Height)
@@ -114,8 +114,8 @@ func TestNogatechVectors(t *testing.T) {
 			must(t, decoders[format](img, payload))
 			got = appendPlanes(got, img)
 			if format == 0x60 {
-				want := NogatechInfo{Size: len(payload), Intra: intra}
-				if info, err := NogatechScan(payload, v.Width, v.Height); info != want || err != nil {
+				want := decode.NogatechInfo{Size: len(payload), Intra: intra}
+				if info, err := decode.NogatechScan(payload, v.Width, v.Height); info != want || err != nil {
 					t.Errorf("NogatechScan = %+v, %v; want %+v", info, err, want)
 				}
 			}
@@ -151,31 +151,31 @@ func TestIIDCVectors(t *testing.T) {
 // as Y Cb Cr or R G B.
 func decodeIIDC(t *testing.T, v vector, data []byte) func(x, y int) [3]byte {
 	r := image.Rect(0, 0, v.Width, v.Height)
-	yuv := func(ratio image.YCbCrSubsampleRatio, decode func(*image.YCbCr, []byte) error) func(x, y int) [3]byte {
+	yuv := func(ratio image.YCbCrSubsampleRatio, unpack func(*image.YCbCr, []byte) error) func(x, y int) [3]byte {
 		img := image.NewYCbCr(r, ratio)
-		must(t, decode(img, data))
+		must(t, unpack(img, data))
 		return func(x, y int) [3]byte { c := img.YCbCrAt(x, y); return [3]byte{c.Y, c.Cb, c.Cr} }
 	}
 	var img image.Image
 	switch v.Coding {
 	case "yuv411":
-		return yuv(image.YCbCrSubsampleRatio411, UYYVYY)
+		return yuv(image.YCbCrSubsampleRatio411, decode.UYYVYY)
 	case "yuv422":
-		return yuv(image.YCbCrSubsampleRatio422, UYVY)
+		return yuv(image.YCbCrSubsampleRatio422, decode.UYVY)
 	case "yuv444":
-		return yuv(image.YCbCrSubsampleRatio444, UYV)
+		return yuv(image.YCbCrSubsampleRatio444, decode.UYV)
 	case "mono8":
 		img = image.NewGray(r)
-		must(t, Mono8(img.(*image.Gray), data))
+		must(t, decode.Mono8(img.(*image.Gray), data))
 	case "mono16":
 		img = image.NewGray16(r)
-		must(t, Mono16(img.(*image.Gray16), data, 0))
+		must(t, decode.Mono16(img.(*image.Gray16), data, 0))
 	case "rgb8":
 		img = image.NewRGBA(r)
-		must(t, RGB8(img.(*image.RGBA), data))
+		must(t, decode.RGB8(img.(*image.RGBA), data))
 	case "rgb16":
 		img = image.NewRGBA64(r)
-		must(t, RGB16(img.(*image.RGBA64), data, 0))
+		must(t, decode.RGB16(img.(*image.RGBA64), data, 0))
 	default:
 		t.Fatalf("unknown coding %q", v.Coding)
 	}

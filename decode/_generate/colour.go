@@ -1,0 +1,129 @@
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// Both kernels here take 32 pixels a turn, as 16 pairs: one vector of words has
+// the even pixels and another the odd ones, so that chroma needs no widening.
+
+// storeRGBA interleaves 32 bytes of each colour with opaque alpha.
+func storeRGBA(dst Mem, r, g, b VecVirtual) {
+	alpha := bytes("opaque", 0xFF)
+	rg, ba := op(VPUNPCKLBW, r, g), op(VPUNPCKLBW, b, alpha)
+	p0, p4 := op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba) // pixels 0-3 | 16-19, and 4-7 | 20-23
+	VMOVDQU(op(VINSERTI128, p0, p4.AsX(), U8(1)), dst)
+	later := op(VPERM2I128, p0, p4, U8(0x31))
+	rg, ba = op(VPUNPCKHBW, r, g), op(VPUNPCKHBW, b, alpha)
+	p8, p12 := op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba)
+	VMOVDQU(op(VINSERTI128, p8, p12.AsX(), U8(1)), dst.Offset(32))
+	VMOVDQU(later, dst.Offset(64))
+	VMOVDQU(op(VPERM2I128, p8, p12, U8(0x31)), dst.Offset(96))
+}
+
+// rgba follows Range.Color. With a sample in the high byte of its word, the high
+// half of its product with a weight is that function's term.
+func rgba() {
+	TEXT("rgbaAsm", NOSPLIT, "func(dst, y, cb, cr []byte, shift uint, m *struct{})")
+	dst, y, cb, cr, n := pointer("dst"), pointer("y"), pointer("cb"), pointer("cr"), length("y")
+	m, k := param("m"), map[string]VecVirtual{}
+	for _, name := range []string{"luma", "redCr", "greenCb", "greenCr", "blueCb", "red", "green", "blue"} {
+		k[name] = op(VPBROADCASTW, field(m, "matrix_"+name))
+	}
+	term := func(samples VecVirtual, weight string) VecVirtual { return op(VPMULHUW, samples, k[weight]) }
+	// pixels returns the samples of the even or the odd pixels.
+	pixels := func(src Mem, odd bool) VecVirtual {
+		if odd {
+			return op(VPAND, load(src), words("highBytes", 0xFF00))
+		}
+		return op(VPSLLW, load(src), U8(8))
+	}
+	// chroma returns what is to be added to the luma term, for each colour.
+	chroma := func(cb, cr VecVirtual) [3]VecVirtual {
+		return [3]VecVirtual{
+			op(VPADDW, k["red"], term(cr, "redCr")),
+			op(VPSUBW, op(VPSUBW, k["green"], term(cb, "greenCb")), term(cr, "greenCr")),
+			op(VPADDW, k["blue"], term(cb, "blueCb")),
+		}
+	}
+	// levels adds it. Only blue can saturate, and is then clamped all the same.
+	levels := func(x Register, odd bool, chroma [3]VecVirtual) (out [3]VecVirtual) {
+		luma := term(pixels(at(y, x, 1), odd), "luma")
+		for i, c := range chroma {
+			out[i] = op(VPSRAW, op(VPADDSW, luma, c), U8(6))
+		}
+		return out
+	}
+	store := func(x Register, even, odd [3]VecVirtual) {
+		merge := func(i int) VecVirtual {
+			return op(VPSHUFB, op(VPACKUSWB, even[i], odd[i]), bytes("mergePairs", 0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15))
+		}
+		storeRGBA(at(dst, x, 4), merge(0), merge(1), merge(2))
+	}
+
+	shift := param("shift")
+	CMPQ(shift, U8(1))
+	JEQ(LabelRef("shift1"))
+	JHI(LabelRef("shift2"))
+	overRow(n, 32, func(x Register) {
+		own := func(odd bool) [3]VecVirtual {
+			return levels(x, odd, chroma(pixels(at(cb, x, 1), odd), pixels(at(cr, x, 1), odd)))
+		}
+		store(x, own(false), own(true))
+	})
+	ret()
+
+	for shift := uint8(1); shift <= 2; shift++ {
+		Label(fmt.Sprint("shift", shift))
+		// The control gives each pair of pixels its chroma sample.
+		var control []byte
+		for pair := range byte(16) {
+			control = append(control, zero, 2*pair>>shift)
+		}
+		spread := load(bytes(fmt.Sprint("spreadChroma", shift), control...))
+		overRow(n, 32, func(x Register) {
+			i := shifted(x, shift)
+			samples := func(plane Register) VecVirtual {
+				if shift == 1 {
+					return op(VPSHUFB, op(VBROADCASTI128, at(plane, i, 1)), spread)
+				}
+				return op(VPSHUFB, op(VPBROADCASTQ, at(plane, i, 1)), spread)
+			}
+			shared := chroma(samples(cb), samples(cr))
+			store(x, levels(x, false, shared), levels(x, true, shared))
+		})
+		ret()
+	}
+}
+
+// bayerPairs follows its twin, whose comment draws the names used here.
+func bayerPairs() {
+	TEXT("bayerPairsAsm", NOSPLIT, "func(dst, up, mid, down []byte, blue bool)")
+	dst, up, mid, down, blue := pointer("dst"), pointer("up"), pointer("mid"), pointer("down"), flag("blue")
+	low, two, none := load(lowBytes()), load(words("twos", 2)), load(bytes("zeros", 0))
+	add := func(a, b VecVirtual) VecVirtual { return op(VPADDW, a, b) }
+	quarter := func(sum VecVirtual) VecVirtual { return op(VPSRLW, add(sum, two), U8(2)) }
+	merge := func(even, odd VecVirtual) VecVirtual { return op(VPOR, even, op(VPSLLW, odd, U8(8))) }
+	overRow(shifted(length("dst"), 2), 32, func(x Register) {
+		column := func(row Register, i int) VecVirtual { return op(VPAND, low, at(row, x, 1).Offset(i)) }
+		along := func(i int) VecVirtual { return add(column(up, i), column(down, i)) }
+		own, green, alongGreen := column(mid, 1), column(mid, 2), along(2)
+		next := op(VPSRLW, load(at(mid, x, 1).Offset(2)), U8(8))
+
+		r := merge(own, op(VPAVGW, own, next))
+		g := merge(quarter(add(add(column(mid, 0), green), along(1))), green)
+		b := merge(quarter(add(along(0), alongGreen)), op(VPAVGW, alongGreen, none))
+		TESTQ(blue, blue)
+		JEQ(LabelRef("store"))
+		red := op(VMOVDQA, r)
+		VMOVDQA(b, r)
+		VMOVDQA(red, b)
+		Label("store")
+		storeRGBA(at(dst, x, 4), r, g, b)
+	})
+	ret()
+}

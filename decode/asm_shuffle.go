@@ -1,0 +1,31 @@
+//go:build (amd64 || arm64) && !purego
+
+package decode
+
+// The kernels that mostly move bytes exist for both AVX2 and NEON. Each is the
+// twin of the Go code that calls it, and trusts that code to have checked every
+// length.
+
+//go:noescape
+func unpadAsm(dst, payload []byte) int
+
+//go:noescape
+func split422Asm(y, c0, c1, src []byte, lumaFirst bool)
+
+//go:noescape
+func split420Asm(y0, y1, c0, c1, src []byte, lumaFirst bool)
+
+//go:noescape
+func split411Asm(y, cb, cr, src []byte)
+
+//go:noescape
+func split444Asm(y, cb, cr, src []byte)
+
+//go:noescape
+func addAlphaAsm(dst, src []byte)
+
+//go:noescape
+func copy16Asm(dst, src []byte, swap, signed bool)
+
+//go:noescape
+func averageAsm(dst, a, b []byte)

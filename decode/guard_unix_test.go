@@ -1,0 +1,22 @@
+//go:build unix
+
+package decode_test
+
+import (
+	"os"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+// guarded returns at least size bytes, between two pages that fault when touched.
+func guarded(t testing.TB, size int) []byte {
+	page := os.Getpagesize()
+	size = (size + page - 1) / page * page
+	all, err := unix.Mmap(-1, 0, size+2*page, unix.PROT_NONE, unix.MAP_ANON|unix.MAP_PRIVATE)
+	must(t, err)
+	t.Cleanup(func() { must(t, unix.Munmap(all)) })
+	inside := all[page : page+size : page+size]
+	must(t, unix.Mprotect(inside, unix.PROT_READ|unix.PROT_WRITE))
+	return inside
+}
