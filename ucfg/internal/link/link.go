@@ -1,0 +1,324 @@
+// Package link carries commands to a uCFG and its replies back (uCFG manual,
+// "Command Set"). It knows the framing, and nothing of what a command means.
+//
+// The board echoes each command, and then sends either a line that starts with
+// a star or bare bytes. There is no checksum and no way to stop a reply. So one
+// command is in flight at a time, the echo is matched exactly, bytes are
+// counted, and after any surprise the line is brought back to a known state.
+package link
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+)
+
+const (
+	// maxLine is the count of characters at which the board ends a line by itself.
+	maxLine = 30
+	// maxReply bounds a line of text. The longest in the manual has 26 bytes.
+	maxReply = 96
+
+	// tick is the port's read timeout, and the unit in which silence is counted.
+	tick = 20 * time.Millisecond
+	// patience is the silence that any reply may hold. It covers an adapter's
+	// buffering and a grab that a trigger has started.
+	patience = 500 * time.Millisecond
+	// shortWait is the longest that a cancelled caller waits for a reply to end,
+	// which is quicker than finding the end of an abandoned one.
+	shortWait = 2 * time.Second
+)
+
+var (
+	// ErrGarbled marks an exchange that may well work if it is repeated.
+	ErrGarbled = fmt.Errorf("%w waiting for a sound reply", capture.ErrTimeout)
+	// ErrSilent means that the board could not be brought to answer at all.
+	ErrSilent = fmt.Errorf("%w: the board has stopped answering; check its power and its cable", capture.ErrTimeout)
+
+	errClosed = fmt.Errorf("device is %w", capture.ErrClosed)
+)
+
+// Command is one line for the board.
+type Command struct {
+	text [2 * maxLine]byte
+	size int
+
+	// Delay is how long the board may be silent because of this command.
+	Delay time.Duration
+	// Careful holds the carriage return back until the echo shows that the
+	// board has the line right, for a command whose misreading would do harm.
+	Careful bool
+}
+
+// Cmd returns a command with up to five decimal arguments.
+func Cmd(name string, args ...int) Command {
+	var c Command
+	line := append(c.text[:0], name...)
+	for _, a := range args {
+		line = strconv.AppendInt(append(line, ' '), int64(a), 10)
+	}
+	c.size = copy(c.text[:], line)
+	return c
+}
+
+// With returns the command with one more word.
+func (c Command) With(word string) Command {
+	c.size += copy(c.text[c.size:], " ")
+	c.size += copy(c.text[c.size:], word)
+	return c
+}
+
+// Taking returns the command with its Delay set.
+func (c Command) Taking(d time.Duration) Command {
+	c.Delay = d
+	return c
+}
+
+func (c Command) String() string { return string(c.text[:c.size]) }
+
+// Check refuses a line that the board would cut short, and might then obey.
+func (c Command) Check() error {
+	if c.size >= maxLine {
+		return fmt.Errorf("%w: %q is longer than the %d characters that the board takes", capture.ErrInvalid, c.String(), maxLine-1)
+	}
+	return nil
+}
+
+// Link is the line to one board. Only Interrupt and Strays may be called concurrently.
+type Link struct {
+	port  timedPort
+	tuner tunable // nil if the baud rate is not ours to set
+	clock clock.Clock
+	log   *slog.Logger
+	baud  int
+
+	buf    [4096]byte
+	unread []byte // the part of buf that nobody has taken
+	out    [maxLine + 2]byte
+	line   [maxReply]byte
+
+	delay       time.Duration // of the command in flight
+	unsettled   bool          // the board may be sending, or hold half a line
+	settleQuiet time.Duration // the silence that then shows it to be done
+	strays      atomic.Uint32
+	received    uint64
+	broken      error
+	interrupted atomic.Bool
+}
+
+// New takes ownership of a port. Connect comes next.
+func New(port io.ReadWriteCloser, log *slog.Logger) *Link {
+	l := &Link{clock: clock.Of(port), log: log}
+	l.tuner, _ = port.(tunable)
+	if timed, ok := port.(timedPort); ok {
+		l.port = timed
+	} else {
+		l.port = newPump(port)
+	}
+	if err := l.port.SetReadTimeout(tick); err != nil {
+		l.fail(err)
+	}
+	return l
+}
+
+// Baud returns the rate at which the board answered.
+func (l *Link) Baud() int { return l.baud }
+
+// Strays counts the times that bytes came between a reply and the next echo. A
+// reply of bare bytes that is followed by some was too long, and so is suspect.
+func (l *Link) Strays() uint32 { return l.strays.Load() }
+
+// Interrupt cuts short the waits that could last many seconds, from now on.
+func (l *Link) Interrupt() { l.interrupted.Store(true) }
+
+// Close closes the port. It must be called once.
+func (l *Link) Close() error {
+	gone := l.broken != nil
+	l.broken = errClosed // go.bug.st/serial would write to the stale descriptor
+	if err := l.port.Close(); !gone {
+		return err
+	}
+	return nil
+}
+
+func (l *Link) fail(err error) {
+	l.broken = fmt.Errorf("%w: serial port: %w", capture.ErrDisconnected, err)
+}
+
+func (l *Link) wireTime(count int) time.Duration {
+	return time.Duration(count) * 10 * time.Second / time.Duration(l.baud)
+}
+
+func (l *Link) write(data []byte) error {
+	for len(data) > 0 && l.broken == nil {
+		n, err := l.port.Write(data)
+		switch {
+		case errors.Is(err, syscall.EINTR):
+		case err != nil:
+			l.fail(err)
+		case n == 0:
+			l.fail(io.ErrShortWrite)
+		}
+		data = data[max(n, 0):]
+	}
+	return l.broken
+}
+
+// fill reports whether there is input before the line has been silent for limit.
+func (l *Link) fill(limit time.Duration) bool {
+	limit += l.wireTime(2)
+	for silent := time.Duration(0); len(l.unread) == 0 && silent < limit && l.broken == nil; silent += tick {
+		n, err := l.port.Read(l.buf[:])
+		l.unread = l.buf[:max(n, 0)]
+		if l.received += uint64(len(l.unread)); err != nil {
+			l.fail(err)
+		}
+	}
+	return len(l.unread) > 0
+}
+
+// take fills dst until the line is silent for limit, and returns the count.
+func (l *Link) take(dst []byte, limit time.Duration) int {
+	done := 0
+	for done < len(dst) && l.fill(limit) {
+		n := copy(dst[done:], l.unread)
+		l.unread = l.unread[n:]
+		done += n
+	}
+	return done
+}
+
+// Garbled notes that the reply in flight makes no sense, and returns the error.
+func (l *Link) Garbled(format string, args ...any) error {
+	if l.broken != nil {
+		return l.broken
+	}
+	l.unsettled, l.settleQuiet = true, l.delay
+	err := fmt.Errorf("%w: %s", ErrGarbled, fmt.Sprintf(format, args...))
+	l.log.Debug("ucfg: bad exchange", "error", err)
+	return err
+}
+
+// Send sends a command and checks its echo. The caller then reads the reply.
+func (l *Link) Send(ctx context.Context, c Command) error {
+	if err := c.Check(); err != nil {
+		return err
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if l.unsettled {
+		if err := l.settle(ctx); err != nil {
+			return err
+		}
+	}
+	return l.send(ctx, c, patience)
+}
+
+func (l *Link) send(ctx context.Context, c Command, limit time.Duration) error {
+	if l.log.Enabled(ctx, slog.LevelDebug) {
+		l.log.DebugContext(ctx, "ucfg: command", "line", c.String())
+	}
+	l.delay = c.Delay
+	want := append(append(l.out[:0], c.text[:c.size]...), "\r\n"...)
+	got := l.line[:len(want)]
+	sent, n := 0, 0
+	if c.Careful {
+		if err := l.write(want[:c.size]); err != nil {
+			return err
+		}
+		// No echo at all may be a firmware that echoes whole lines only.
+		if sent, n = c.size, l.take(got[:c.size], limit); n > 0 && !bytes.Equal(got[:n], want[:sent]) {
+			return l.badEcho(got[:n], want[:sent])
+		}
+	}
+	if err := l.write(want[sent : c.size+1]); err != nil {
+		return err
+	}
+	// Some of the echo may be held back until the board has done its seeking.
+	if n == 0 {
+		n = l.take(got[:1], limit)
+	}
+	if n > 0 {
+		n += l.take(got[n:], limit+c.Delay)
+	}
+	if !bytes.Equal(got[:n], want) {
+		return l.badEcho(got[:n], want)
+	}
+	return nil
+}
+
+// badEcho tells an echo that is late, behind stray bytes, from a damaged one.
+func (l *Link) badEcho(got, want []byte) error {
+	seen := l.line[:len(got)+l.take(l.line[len(got):], quiet)]
+	if bytes.Index(seen, want) > 0 && !l.unsettled {
+		l.strays.Add(1)
+	}
+	return l.Garbled("the echo was %q", seen[:len(got)])
+}
+
+// Line reads a line of text. It is valid until the next call, and has no CR LF.
+func (l *Link) Line(ctx context.Context) ([]byte, error) { return l.readLine(ctx, patience) }
+
+func (l *Link) readLine(ctx context.Context, limit time.Duration) ([]byte, error) {
+	for n := range l.line {
+		if l.take(l.line[n:n+1], limit+l.delay) == 0 {
+			err := l.Garbled("the reply stopped at %q", l.line[:n])
+			l.settleQuiet = 0 // that silence has been waited for
+			return nil, err
+		}
+		if line, ok := bytes.CutSuffix(l.line[:n+1], []byte("\r\n")); ok {
+			if l.log.Enabled(ctx, slog.LevelDebug) {
+				l.log.DebugContext(ctx, "ucfg: reply", "line", string(line))
+			}
+			return line, nil
+		}
+	}
+	return nil, l.Garbled("the reply %q has no end", l.line[:])
+}
+
+// Bytes reads a reply of bare bytes. The command's Delay applies before the
+// first, and gap between any two. If progress is not nil, it is told how many
+// have come.
+func (l *Link) Bytes(ctx context.Context, dst []byte, gap time.Duration, progress func(int)) error {
+	for done := 0; done < len(dst); {
+		if !l.fill(patience + max(l.delay, gap)) {
+			err := l.Garbled("%d of %d bytes came", done, len(dst))
+			l.settleQuiet = 0
+			return err
+		}
+		n := copy(dst[done:], l.unread)
+		l.unread, l.delay = l.unread[n:], gap
+		if done += n; progress != nil {
+			progress(done)
+		}
+		if err := l.cancelled(ctx); err != nil && l.wireTime(len(dst)-done) > shortWait {
+			l.unsettled, l.settleQuiet = true, gap
+			return err
+		}
+	}
+	if l.log.Enabled(ctx, slog.LevelDebug) {
+		l.log.DebugContext(ctx, "ucfg: reply", "bytes", len(dst))
+	}
+	return nil
+}
+
+// Expect allows the rest of the reply in flight a silence of d.
+func (l *Link) Expect(d time.Duration) { l.delay = d }
+
+func (l *Link) cancelled(ctx context.Context) error {
+	if l.interrupted.Load() {
+		return errClosed
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,57 @@
+package ucfg
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"go.bug.st/serial"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/ucfg/internal/link"
+)
+
+// OpenPort is [Open] on the serial port with the given name, such as
+// "/dev/ttyUSB0" or "COM3".
+func OpenPort(ctx context.Context, name string, opts *Options) (*Device, error) {
+	if opts != nil {
+		if err := opts.check(); err != nil {
+			return nil, err
+		}
+	}
+	port, err := serial.Open(name, link.Mode(link.DefaultBaud))
+	if err != nil {
+		return nil, portError(name, err)
+	}
+	return Open(ctx, serialPort{port}, opts)
+}
+
+func portError(name string, err error) error {
+	portErr, isPortErr := errors.AsType[*serial.PortError](err)
+	is := func(code serial.PortErrorCode) bool { return isPortErr && portErr.Code() == code }
+	switch {
+	case errors.Is(err, fs.ErrNotExist) || is(serial.PortNotFound):
+		return fmt.Errorf("ucfg: serial port %q: %w; check that its adapter is plugged in", name, capture.ErrNotFound)
+	case errors.Is(err, fs.ErrPermission) || is(serial.PermissionDenied):
+		return fmt.Errorf("ucfg: serial port %q: %w; join the group that owns it (often dialout) and log in again", name, capture.ErrPermission)
+	case is(serial.PortBusy):
+		return fmt.Errorf("ucfg: serial port %q: %w; close the program that has it open", name, capture.ErrBusy)
+	case is(serial.InvalidSerialPort):
+		return fmt.Errorf("ucfg: %w: %q is not a serial port; name one such as /dev/ttyUSB0 or COM3", capture.ErrInvalid, name)
+	}
+	return fmt.Errorf("ucfg: serial port %q: %w", name, err)
+}
+
+// serialPort guards against go.bug.st/serial, whose Read panics on a descriptor
+// too high for select.
+type serialPort struct{ serial.Port }
+
+func (p serialPort) Read(dst []byte) (n int, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			n, err = 0, fmt.Errorf("%v; open the board before the process has 1024 files open", cause)
+		}
+	}()
+	return p.Port.Read(dst)
+}

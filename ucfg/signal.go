@@ -1,0 +1,209 @@
+package ucfg
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/saa711x"
+	"github.com/fieldgrab/fieldgrab/ucfg/internal/link"
+)
+
+// This file is about the inputs and what they carry. Its unexported methods of
+// Device need the line lock.
+
+// Standard is a television standard.
+type Standard string
+
+// The standards that a board can be configured for.
+const (
+	NTSC Standard = "ntsc" // fields of 720×240
+	PAL  Standard = "pal"  // fields of 720×272, since the buffer has no room for 288 lines
+)
+
+const (
+	ntscLines = 240
+	palLines  = 272
+	maxInputs = 4
+)
+
+func (s Standard) name() string { return strings.ToUpper(string(s)) }
+
+func (s Standard) lines() int {
+	if s == PAL {
+		return palLines
+	}
+	return ntscLines
+}
+
+func (s Standard) other() Standard {
+	if s == PAL {
+		return NTSC
+	}
+	return PAL
+}
+
+// aspect returns the shape of a pixel of a whole frame.
+func (s Standard) aspect() capture.Ratio {
+	if s == PAL {
+		return capture.Ratio{Num: 12, Den: 11}
+	}
+	return capture.Ratio{Num: 10, Den: 11}
+}
+
+// decoderAddress is that of the video decoder (uCFG manual, "I²C Expansion
+// Bus"), in the 8-bit form that the board takes.
+const decoderAddress = 2 * saa711x.Address
+
+// i2cChip is one chip on the board's bus.
+type i2cChip struct {
+	board   *board
+	address uint8
+}
+
+func (c i2cChip) ReadReg(ctx context.Context, reg uint8) (uint8, error) {
+	return c.board.readByte(ctx, link.Cmd("I2CR", int(c.address), int(reg)))
+}
+
+func (c i2cChip) WriteReg(ctx context.Context, reg, value uint8) error {
+	c.board.ahead = false
+	// Register 0 of the decoder only selects a digit of its name, and is written
+	// six times at each opening. That is not worth a second turn-round.
+	cmd := link.Cmd("I2CW", int(c.address), int(reg), int(value))
+	cmd.Careful = c.address != decoderAddress || reg != 0
+	return c.board.do(ctx, cmd)
+}
+
+// signal returns the standard on the selected input, or "" if it has no signal.
+// It needs a decoder.
+func (d *Device) signal(ctx context.Context) (Standard, error) {
+	switch status, err := d.decoder.Status(ctx); {
+	case err != nil || !status.Locked():
+		return "", err
+	case status.Is60Hz():
+		return NTSC, nil
+	}
+	return PAL, nil
+}
+
+// guessStandard takes the standard to be that of the signal, until it is sure.
+func (d *Device) guessStandard(ctx context.Context) error {
+	if f := d.known(); f.sure || f.forced || d.decoder == nil {
+		return nil
+	}
+	signal, err := d.signal(ctx)
+	if signal != "" {
+		d.learn(func(f *facts) { f.standard = signal })
+	}
+	return err
+}
+
+// grab takes a field. The board accepts only its own standard, so the first
+// success shows which that is.
+func (d *Device) grab(ctx context.Context, field Field) error {
+	if err := d.board.grab(ctx, field); err != nil {
+		return d.explainGrab(ctx, err)
+	}
+	if d.confirmed || d.decoder == nil {
+		return nil
+	}
+	signal, err := d.signal(ctx)
+	if signal == "" {
+		return err
+	}
+	if given := d.opts.Standard; given != "" && given != signal {
+		return fmt.Errorf("%w: the standard was given as %s, but the board is configured for %s", capture.ErrInvalid, given.name(), signal.name())
+	}
+	d.confirmed = true
+	d.learn(func(f *facts) { f.standard, f.sure = signal, true })
+	return nil
+}
+
+// explainGrab turns a refused grab into an error that names its cause. The board
+// says ERROR both for no signal and for the wrong standard; the decoder's status
+// tells them apart. Any other error is returned as it is.
+func (d *Device) explainGrab(ctx context.Context, err error) error {
+	if !errors.Is(err, ErrRefused) {
+		return err
+	}
+	input, inputErr := d.board.input(ctx)
+	if inputErr != nil {
+		return inputErr
+	}
+	if d.decoder == nil {
+		return fmt.Errorf("%w on input %d, or not of the standard that the board is configured for", capture.ErrNoSignal, input)
+	}
+	signal, statusErr := d.signal(ctx)
+	switch {
+	case statusErr != nil:
+		return statusErr
+	case signal == "":
+		return noSignal(input)
+	case d.confirmed && signal == d.known().standard:
+		return fmt.Errorf("%w on input %d that is steady enough to grab", capture.ErrNoSignal, input)
+	}
+	return wrongStandard(input, signal)
+}
+
+func noSignal(input int) error {
+	return fmt.Errorf("%w on input %d; check the source and its cable, or select another input", capture.ErrNoSignal, input)
+}
+
+func wrongStandard(input int, signal Standard) error {
+	return fmt.Errorf("%w of the right standard: input %d carries %s, but the board is configured for %s; change the source, or restore a configuration for %[3]s",
+		capture.ErrNoSignal, input, signal.name(), signal.other().name())
+}
+
+// testInputs sends TEST, which has to switch from input to input. Where it
+// leaves the switch is not stated.
+func (d *Device) testInputs(ctx context.Context) ([]bool, error) {
+	before, err := d.board.input(ctx)
+	if err != nil {
+		return nil, err
+	}
+	signals, err := d.board.signals(ctx)
+	if err != nil {
+		return nil, err
+	}
+	d.learn(func(f *facts) { f.inputs = len(signals) })
+	return signals, d.switchInput(context.WithoutCancel(ctx), before)
+}
+
+// countInputs returns 4 for composite inputs and 2 for S-Video. TEST is the one
+// command that tells, and is slow, so it is not sent until it is needed.
+func (d *Device) countInputs(ctx context.Context) (int, error) {
+	if n := d.known().inputs; n != 0 {
+		return n, nil
+	}
+	signals, err := d.testInputs(ctx)
+	return len(signals), err
+}
+
+// chooseInput selects the input that pictures are to come from.
+func (d *Device) chooseInput(ctx context.Context, input int) error {
+	if input > 2 {
+		if n, err := d.countInputs(ctx); err != nil {
+			return err
+		} else if input > n {
+			return fmt.Errorf("%w: the board is configured for S-Video, and has inputs 1 and 2, not %d", capture.ErrInvalid, input)
+		}
+	}
+	d.wantInput, d.strayed = input, false
+	return d.switchInput(ctx, input)
+}
+
+// switchInput selects an input. The firmware may then set the decoder up afresh,
+// so the program's settings are written again.
+func (d *Device) switchInput(ctx context.Context, input int) error {
+	if err := d.board.selectInput(ctx, input); err != nil {
+		return err
+	}
+	for name, value := range d.settings {
+		if err := d.known().pictureControls.Set(ctx, name, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package ucfg
+
+import (
+	"fmt"
+	"image"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/ucfg/internal/plan"
+)
+
+// Field is one of the two fields of a television frame.
+type Field uint8
+
+// The fields. The odd one is on top, unless [Options.SwapFields] is set.
+const (
+	Odd Field = iota
+	Even
+)
+
+func (f Field) check() error {
+	if f != Odd && f != Even {
+		return fmt.Errorf("ucfg: %w: a field is Odd or Even, not %d", capture.ErrInvalid, f)
+	}
+	return nil
+}
+
+// View says which samples of a field to fetch. The time that a picture takes is
+// nearly all in their number. The zero value is a whole field in colour.
+type View struct {
+	// Crop is the wanted part, in the field's pixels and lines. In colour it
+	// starts at an even pixel. The zero value is the whole field.
+	Crop image.Rectangle
+	// StepX and StepY take only one pixel, or one line, in so many. Zero means 1.
+	StepX, StepY int
+	// Gray leaves the colour out, which halves the time.
+	Gray bool
+	// Ratio is 2, 4 or 8 to have the board compress. Zero means 1, which is raw.
+	Ratio int
+}
+
+// request checks a view against a standard's field, and fills in its defaults.
+func (v View) request(standard Standard) (plan.Request, error) {
+	whole := image.Rect(0, 0, plan.Width, standard.lines())
+	orOne := func(n int) int {
+		if n == 0 {
+			return 1
+		}
+		return n
+	}
+	r := plan.Request{Window: v.Crop, StepX: orOne(v.StepX), StepY: orOne(v.StepY), Gray: v.Gray, Ratio: orOne(v.Ratio)}
+	if v.Crop == (image.Rectangle{}) {
+		r.Window = whole
+	}
+	w := r.Window
+	switch {
+	case w.Empty() || !w.In(whole):
+		return r, fmt.Errorf("ucfg: %w: the crop %dx%d+%d+%d is not within a field of %dx%d",
+			capture.ErrInvalid, w.Dx(), w.Dy(), w.Min.X, w.Min.Y, whole.Dx(), whole.Dy())
+	case w.Min.X%2 == 1 && !v.Gray:
+		return r, fmt.Errorf("ucfg: %w: two pixels share each colour sample, so a crop in colour starts at an even one, not at %d",
+			capture.ErrInvalid, w.Min.X)
+	}
+	for _, err := range []error{
+		checkRange("the step across", r.StepX, 1, w.Dx()),
+		checkRange("the step down", r.StepY, 1, w.Dy()),
+		checkRatio(r.Ratio),
+	} {
+		if err != nil {
+			return r, err
+		}
+	}
+	return r, nil
+}
+
+// Picture is one field, or a part of one.
+type Picture struct {
+	// Frame holds the samples untouched, so it looks squashed unless its Aspect
+	// is heeded; [Interpolate] gives it its full height. Its Image is nil if it
+	// came compressed and the device has no codec for the ratio.
+	*capture.Frame
+	// Input is the input, from 1, that a trigger took it from, and Trigger is
+	// the number of that trigger. Both are 0 for other pictures.
+	Input, Trigger int
+	// Runs holds the replies of a compressed download.
+	Runs []Run
+}
+
+// Run is one compressed reply, as the board sent it.
+type Run struct {
+	// Offset is the place of the first sample in the board's buffer, which has
+	// 1440 bytes of Cb Y Cr Y for each line. The others follow, Skip bytes apart.
+	Offset, Skip int
+	// Samples counts those that were wanted. The last byte may hold more.
+	Samples int
+	// Data is the integrator's first value, and then the codes.
+	Data []byte
+}
