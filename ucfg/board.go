@@ -8,7 +8,6 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/text"
 	"github.com/fieldgrab/fieldgrab/ucfg/internal/link"
 	"github.com/fieldgrab/fieldgrab/ucfg/internal/plan"
@@ -275,60 +274,6 @@ func (b *board) bytes(ctx context.Context, c link.Command, dst []byte, gap time.
 	}
 	if err != nil {
 		return commandError(c, err)
-	}
-	return nil
-}
-
-// sendWindow fills dst with a window, by SNDR if repeat is set. If only the grab
-// that follows fails, dst is good and the error is ErrRefused.
-func (b *board) sendWindow(ctx context.Context, dst []byte, w Window, repeat bool, progress func(int)) error {
-	c := w.command()
-	if repeat {
-		c = link.Cmd("SNDR")
-	}
-	b.pointer, b.window = plan.Unknown, Window{}
-	if w.Grab {
-		b.overwritten()
-		b.field = Odd
-	}
-	gap := seekTime(w.RowSkip*plan.LineBytes + w.Skip)
-	err := b.bytes(ctx, c.Taking(seekTime(w.Start)+gap), dst, gap, progress)
-	if err == nil && w.Grab {
-		if err = b.grabStatus(ctx, dst, gap); err != nil {
-			err = commandError(c, err)
-		}
-	}
-	if err == nil || errors.Is(err, ErrRefused) {
-		b.window = w
-	}
-	return err
-}
-
-// grabStatus reads what follows the data of a window with the G flag.
-//
-// The manual shows that status without its star, yet calls it GRAB's usual
-// reply, and does not say whether the GRAB is echoed. So each form is accepted.
-// But a window that lost bytes would have taken the start of one form for its
-// last pixels, and left another. Data that end so are not trusted.
-func (b *board) grabStatus(ctx context.Context, data []byte, gap time.Duration) error {
-	b.link.Expect(gap + grabTime)
-	line, err := b.link.Line(ctx)
-	echoed := string(line) == "GRAB O"
-	if echoed {
-		line, err = b.link.Line(ctx)
-	}
-	if err != nil {
-		return err
-	}
-	status, starred := bytes.CutPrefix(line, []byte("*"))
-	last := data[len(data)-1]
-	switch {
-	case !echoed && (bytes.HasSuffix(data, []byte("O\r\n")) || !starred && last == '*'):
-		return b.link.Garbled("the window may have run into the status %q", line)
-	case string(status) == "ERROR":
-		return ErrRefused
-	case !isOK(status):
-		return b.link.Garbled("the status was %q", line)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package ucfg
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -212,8 +213,8 @@ func (c Commands) SendWindow(ctx context.Context, w Window) ([]byte, error) {
 	return c.window(ctx, w)
 }
 
-// RepeatWindow is SendWindow with the window of the call before (SNDR). After a
-// failure or a download, SendWindow has to come first again.
+// RepeatWindow is SendWindow with the window of the call before (SNDR). If the
+// board may have forgotten that window since, it is sent in full.
 func (c Commands) RepeatWindow(ctx context.Context) ([]byte, error) { return c.window(ctx, Window{}) }
 
 func (c Commands) window(ctx context.Context, w Window) (data []byte, err error) {
@@ -223,14 +224,14 @@ func (c Commands) window(ctx context.Context, w Window) (data []byte, err error)
 		}
 		repeat := w == Window{}
 		if repeat {
-			if w = b.window; w == (Window{}) || w != c.d.ownWindow {
+			if w = c.d.ownWindow; w == (Window{}) {
 				return fmt.Errorf("%w: there is no window to repeat; call SendWindow first", capture.ErrInvalid)
 			}
 		}
 		c.d.ownWindow = w
 		reply := make([]byte, w.Width*w.Height)
 		err := b.sendWindow(ctx, reply, w, repeat, nil)
-		if b.window == w {
+		if err == nil || errors.Is(err, ErrRefused) {
 			data = reply
 		}
 		return c.d.explainGrab(ctx, err)

@@ -128,8 +128,7 @@ func window(pass *plan.Pass, read plan.Read) Window {
 // chunk reads the samples of one command into dst.
 func (dl *download) chunk(ctx context.Context, b *board, pass *plan.Pass, read plan.Read, dst []byte) error {
 	if pass.Method == plan.Window {
-		w := window(pass, read)
-		return b.sendWindow(ctx, dst, w, w == b.window, dl.progress)
+		return b.sendWindow(ctx, dst, window(pass, read), true, dl.progress)
 	}
 	if err := b.seek(ctx, read.Offset); err != nil {
 		return err
@@ -170,7 +169,7 @@ func (dl *download) fetchAndGrab(ctx context.Context) error {
 	w, _ := dl.oneWindow()
 	w.Grab, dl.arrived = true, 0
 	return dl.d.exchange(ctx, func(b *board) error {
-		err := b.sendWindow(ctx, dl.samples, w, w == b.window, dl.progress)
+		err := b.sendWindow(ctx, dl.samples, w, true, dl.progress)
 		b.ahead, dl.strays = err == nil, b.link.Strays()
 		if errors.Is(err, ErrRefused) {
 			return nil // the next picture's own GRAB will find out why

@@ -78,6 +78,7 @@ func Learn(ctx context.Context, board Board, stage func(string)) ([]Outcome, []S
 		}
 		pupils = append(pupils, p)
 	}
+	shareLimits(pupils)
 	unproved := func(p *pupil) bool { return p.Table != nil && p.ProofBytes == 0 }
 	for try := 0; try < proofTries && slices.ContainsFunc(pupils, unproved); try++ {
 		stage("proving the tables on a new field")
@@ -252,6 +253,21 @@ func (p *pupil) duels() (runs []run) {
 		p.decline("the scene does not settle every step; try one with more contrast and detail")
 	}
 	return runs
+}
+
+// shareLimits gives a table whose small steps never reached the integrator's
+// limits those that another ratio showed, if its own samples allow them.
+func shareLimits(pupils []*pupil) {
+	i := slices.IndexFunc(pupils, func(p *pupil) bool { return p.Table != nil && !p.LimitsAssumed && !p.Table.OpenLoop })
+	for _, p := range pupils {
+		if i < 0 || p.Table == nil || !p.LimitsAssumed {
+			continue
+		}
+		t, sure := p.Table.clone(), pupils[i].Table
+		if t.Min, t.Max, t.Wrap = sure.Min, sure.Max, sure.Wrap; t.reproduces(p.samples) {
+			p.Table = t
+		}
+	}
 }
 
 // freshLines grabs a new field, reads some lines of it into their places, and

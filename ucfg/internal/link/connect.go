@@ -65,8 +65,8 @@ func (l *Link) Connect(ctx context.Context, baud int) error {
 		}
 		l.unsettled, l.settleQuiet = true, 0
 		answered, err := l.greet(ctx, pingPatience)
-		for try := 0; answered && errors.Is(err, ErrGarbled) && try < 2; try++ {
-			_, err = l.greet(ctx, patience)
+		if answered && errors.Is(err, ErrGarbled) { // the right rate can lose a byte too
+			_, err = l.greet(ctx, pingPatience)
 		}
 		switch heard = heard || answered; {
 		case errors.Is(err, errChatter):
