@@ -1,6 +1,7 @@
 package usbvision
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,21 +18,17 @@ type alternate struct {
 	packetSize int
 }
 
-// The chip sends (16 - n) × 64 - 1 bytes a millisecond at its own alternate n,
-// which the data sheet calls (16 - n) × 0.5 Mbit/s (section 8). A board's
-// descriptors may number its settings differently.
+// The chip sends (16 - n) × 64 - 1 bytes a millisecond at its own alternate n
+// (section 8). A board's descriptors may number its settings differently.
 const packetStep, packetSteps = 64, 16
 
 func chipPacketSize(n uint8) int { return (packetSteps-int(n))*packetStep - 1 }
 
-// alternates lists the settings that take at most the given Mbit/s, largest first.
-func alternates(info usb.Info, mbps float64) ([]alternate, error) {
-	limit := chipPacketSize(0)
-	if mbps != 0 {
-		if !(mbps >= 0.5 && mbps <= 8) {
-			return nil, fmt.Errorf("%w: the bandwidth is 0.5 to 8 Mbit/s, not %v", capture.ErrInvalid, mbps)
-		}
-		limit = int(2 * packetStep * mbps)
+// alternates lists the settings whose packets are within a limit, largest first.
+func alternates(info usb.Info, limit int) ([]alternate, error) {
+	limit = cmp.Or(limit, chipPacketSize(0))
+	if err := within("the bandwidth", limit, chipPacketSize(packetSteps-1), chipPacketSize(0)); err != nil {
+		return nil, err
 	}
 	var list []alternate
 	for _, s := range info.Settings() {

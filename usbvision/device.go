@@ -27,9 +27,10 @@ type Options struct {
 	// Logger receives each register access at the debug level. Nil is silent.
 	Logger *slog.Logger
 
-	// Bandwidth is the most of the bus that a stream takes, in Mbit/s, from 0.5
-	// to 8. Zero is as much as the host grants. Two devices fit on a bus at 4 each.
-	Bandwidth float64
+	// Bandwidth is the most of the bus that a stream takes, in bytes a millisecond,
+	// from 63 to 1023. Zero is as much as the host grants. Two devices fit on a
+	// bus at 511 each.
+	Bandwidth int
 	// SwapChroma exchanges Cb and Cr. Use it if faces are blue.
 	SwapChroma bool
 
@@ -55,7 +56,7 @@ func (o *Options) board(id usb.ID, found Decoder) (Board, error) {
 	case !listed && o.Like != (usb.ID{}):
 		return Board{}, fmt.Errorf("%w: %v is no known board to be like", capture.ErrInvalid, o.Like)
 	case !listed && !o.Unlisted:
-		return Board{}, fmt.Errorf("%w: %v is no known board; to try it all the same, use the option unlisted or like", capture.ErrUnsupported, id)
+		return Board{}, fmt.Errorf("%w: %v is no known board; to try it all the same, set Options.Unlisted or Options.Like", capture.ErrUnsupported, id)
 	case found != "" && found != l.decoder:
 		l = l.refit(found)
 	}

@@ -27,7 +27,7 @@ const (
 	erased       = 0xFF
 
 	maxLanguages      = 7
-	maxConfigurations = 3
+	maxConfigurations = 4 // the data sheet says 3, but real NT1004 boards have 4
 	maxStringIndex    = 15
 	maxStringUnits    = 126 // what a length of one byte allows
 
@@ -62,8 +62,8 @@ const (
 type Image struct {
 	// Device is the device descriptor.
 	Device []byte
-	// Configurations holds 1 to 3 configuration descriptors, each with all
-	// that belongs to it.
+	// Configurations holds the configuration descriptors, each with all that
+	// belongs to it: up to 3 for an NT1003, and 4 for an NT1004.
 	Configurations [][]byte
 	// Languages holds 1 to 7 languages. The first is the default.
 	Languages []Language

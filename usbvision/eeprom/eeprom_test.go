@@ -71,7 +71,7 @@ func TestParseNamesTheFault(t *testing.T) {
 		"blank":                    bytes.Repeat([]byte{0xFF}, Size),
 		"table of languages":       patch(0, 18),
 		"repeats":                  patch(0x12, 0x40),
-		"no known kind":            patch(0x12, 0x24),
+		"no known kind":            patch(0x12, 0x25),
 		"past the end":             patch(0x11, 0xFF),
 		"overlaps":                 patch(0x11, 0x01),
 		"does not list":            patch(0x22, 0xB1),

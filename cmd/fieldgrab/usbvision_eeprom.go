@@ -1,0 +1,211 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldgrab/fieldgrab/internal/output"
+	"github.com/fieldgrab/fieldgrab/internal/text"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usbvision"
+	"github.com/fieldgrab/fieldgrab/usbvision/eeprom"
+)
+
+func (a *app) usbvisionEEPROM() *cobra.Command {
+	return group("eeprom", "Read, check, build and program the EEPROM that holds the USB descriptors",
+		a.usbvisionEEPROMRead(), a.usbvisionEEPROMCheck(), a.usbvisionEEPROMBuild(), a.usbvisionEEPROMWrite())
+}
+
+// usbvisionOutput declares -o and -y. The function that it returns checks them,
+// and gives the way to write the file.
+func usbvisionOutput(cmd *cobra.Command) func() (write func([]byte) error, err error) {
+	out := cmd.Flags().StringP("output", "o", "", "write the image to `FILE`")
+	overwrite := cmd.Flags().BoolP("yes", "y", false, "replace a file that exists")
+	return func() (func([]byte) error, error) {
+		if *out == "" {
+			return nil, usagef("-o FILE is missing")
+		}
+		return func(data []byte) error { return output.WriteFile(*out, data, *overwrite) }, output.CheckFile(*out, *overwrite)
+	}
+}
+
+// usbvisionReadImage reads a file that must have the EEPROM's size.
+func usbvisionReadImage(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, eeprom.Size+1))
+	if err == nil && len(data) != eeprom.Size {
+		err = fmt.Errorf("%s is no EEPROM image, which is a binary file of exactly %d bytes", path, eeprom.Size)
+	}
+	return data, err
+}
+
+func usbvisionParseImage(path string) (*eeprom.Image, error) {
+	data, err := usbvisionReadImage(path)
+	if err != nil {
+		return nil, err
+	}
+	img, err := eeprom.Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return img, nil
+}
+
+func (a *app) usbvisionEEPROMRead() *cobra.Command {
+	cmd := &cobra.Command{Use: "read SOURCE -o FILE", Short: "Save the EEPROM's 2048 bytes", Args: needs("SOURCE")}
+	destination := usbvisionOutput(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		write, err := destination()
+		if err != nil {
+			return err
+		}
+		return withChip(cmd.Context(), a, args[0], func(dev *usbvision.Device) error {
+			data, err := dev.Advanced().ReadEEPROM(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return write(data)
+		})
+	}
+	return cmd
+}
+
+func (a *app) usbvisionEEPROMCheck() *cobra.Command {
+	return &cobra.Command{
+		Use:   "check FILE",
+		Short: "Check an image, and show what it holds",
+		Args:  needs("FILE"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			img, err := usbvisionParseImage(args[0])
+			if err != nil {
+				return err
+			}
+			var languages []string
+			for _, l := range img.Languages {
+				languages = append(languages, fmt.Sprintf("%#04x", l.ID))
+			}
+			label := func(l eeprom.Label) string { return cmp.Or(text.Clean(img.Label(l)), "-") }
+			_, err = fmt.Fprintf(a.stdout, `usb id          %v
+manufacturer    %s
+product         %s
+serial number   %s
+configurations  %d
+languages       %s
+`, img.ID(), label(eeprom.Manufacturer), label(eeprom.Product), label(eeprom.SerialNumber), len(img.Configurations), strings.Join(languages, ", "))
+			return err
+		},
+	}
+}
+
+func (a *app) usbvisionEEPROMBuild() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "build [FILE] -o FILE",
+		Short: "Change an image's id and strings, or make a new one for an NT1003",
+		Example: `  fieldgrab usbvision eeprom build old.bin --serial 0042 -o new.bin
+  fieldgrab usbvision eeprom build --id 0573:0003 --product "Tape grabber" -o new.bin`,
+		Args: needs("[FILE]"),
+	}
+	destination, f := usbvisionOutput(cmd), cmd.Flags()
+	var id usb.ID
+	f.Func("id", "the USB id, as `VID:PID`", func(s string) (err error) {
+		id, err = usb.ParseID(s)
+		return err
+	})
+	labels := [...]string{eeprom.Manufacturer: "manufacturer", eeprom.Product: "product", eeprom.SerialNumber: "serial"}
+	for _, name := range labels {
+		f.String(name, "", "the "+name+" string, or \"\" for none")
+	}
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		write, err := destination()
+		img := eeprom.New(id)
+		switch {
+		case err != nil:
+		case len(args) > 0:
+			img, err = usbvisionParseImage(args[0])
+		case !f.Changed("id"):
+			err = usagef("give an image to start from, or --id")
+		}
+		if err != nil {
+			return err
+		}
+		if f.Changed("id") {
+			img.SetID(id)
+		}
+		for l, name := range labels {
+			if f.Changed(name) {
+				err = errors.Join(err, img.SetLabel(eeprom.Label(l), f.Lookup(name).Value.String()))
+			}
+		}
+		data, layoutErr := img.MarshalBinary()
+		if err = errors.Join(err, layoutErr); err != nil {
+			return err
+		}
+		return write(data)
+	}
+	return cmd
+}
+
+func (a *app) usbvisionEEPROMWrite() *cobra.Command {
+	var backup string
+	var sure, unchecked bool
+	cmd := &cobra.Command{
+		Use:   "write SOURCE FILE --backup OLD --program",
+		Short: "Program the EEPROM, after saving what it holds",
+		Long: `Program the EEPROM with an image, and verify it. The old content is first saved to a new file.
+
+A wrong image can leave a board that no computer recognises, and this has never been tried on a real one.`,
+		Args: needs("SOURCE", "FILE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			switch {
+			case backup == "":
+				return usagef("--backup OLD is missing")
+			case !sure:
+				return usagef("a wrong image can leave a board that no computer recognises; add --program to go ahead")
+			}
+			if _, err := os.Lstat(backup); err == nil {
+				return usagef("%s exists, and a backup is never replaced; choose another name", backup)
+			}
+			data, err := usbvisionReadImage(args[1])
+			if err != nil {
+				return err
+			}
+			if img, err := eeprom.Parse(data); err != nil && !unchecked {
+				return fmt.Errorf("%s: %w; if it is this board's own backup, add --unchecked", args[1], err)
+			} else if err == nil && !usbvision.Supports(img.ID()) {
+				a.notef("warning: %v is no known board, so opening it will need the source option board=%[1]v", img.ID())
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *usbvision.Device) error {
+				save := func(old []byte) error { return usbvisionSaveBackup(backup, old) }
+				if err := dev.Advanced().WriteEEPROM(cmd.Context(), data, usbvision.Programming{Backup: save, Unchecked: unchecked}); err != nil {
+					return err
+				}
+				a.notef("programmed and verified; the old content is in %s; plug the board in again", backup)
+				return nil
+			})
+		},
+	}
+	cmd.Flags().StringVar(&backup, "backup", "", "save the old content to the new file `OLD`")
+	cmd.Flags().BoolVar(&sure, "program", false, "really program the EEPROM")
+	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "allow an image that fails the check")
+	return cmd
+}
+
+// usbvisionSaveBackup returns once the data is on the disk.
+func usbvisionSaveBackup(path string, data []byte) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	return errors.Join(err, f.Sync(), f.Close())
+}
