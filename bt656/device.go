@@ -1,0 +1,252 @@
+package bt656
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/control"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+)
+
+// Device plays a dump. It implements [capture.Device], and has no controls.
+type Device struct {
+	slot    stream.Slot
+	in      *input
+	format  raster.Format
+	info    capture.Info
+	modes   []capture.Mode
+	windows []raster.Window // of each mode
+	unread  *dump           // what Open probed, until a stream takes it
+}
+
+var _ capture.Device = (*Device)(nil)
+
+// Open reads the first fields of a dump to learn its format. It fails with
+// [capture.ErrNoSignal] if there is no picture in it, and says why.
+//
+// If r is a file, or another [io.ReaderAt] and [io.Seeker], every stream starts
+// from the beginning; any other reader gives one stream. If r is an [io.Closer]
+// the device closes it, as does Open when it fails. A read that blocks holds up
+// neither a cancelled Open nor Close.
+func Open(ctx context.Context, r io.Reader, opts *Options) (*Device, error) {
+	in, err := newInput(r, opts)
+	if err != nil {
+		closeReader(r)
+		return nil, err
+	}
+	d := &Device{in: in}
+	if d.unread, err = detached(ctx, func() (*dump, error) { return in.probe(ctx) }); err == nil {
+		err = d.describe(d.unread)
+	}
+	if err != nil {
+		closeReader(r)
+		return nil, fmt.Errorf("bt656: %w", err)
+	}
+	return d, nil
+}
+
+func closeReader(r io.Reader) error {
+	if c, ok := r.(io.Closer); ok {
+		return c.Close()
+	}
+	return nil
+}
+
+func (d *Device) describe(s *dump) error {
+	opts := &d.in.opts
+	switch {
+	case s.Problem != "":
+		return fmt.Errorf("%w: %s (read as %v)", capture.ErrNoSignal, s.Problem, s.form)
+	case opts.Deep && !s.Deep:
+		return fmt.Errorf("%w: 10-bit samples: the dump has 8-bit words", capture.ErrUnsupported)
+	}
+	d.format = s.Format
+	windows := s.Windows()
+	if s.Heights[0] == 0 {
+		i := slices.IndexFunc(s.Fields, func(f raster.Field) bool { return f.Lines > f.Broken })
+		if i < 0 || !opts.Partial {
+			return fmt.Errorf("%w: %s", capture.ErrNoSignal, noField(s.Stream))
+		}
+		windows = []raster.Window{{Height: min(s.Fields[i].Lines-s.Fields[i].Broken, modes.MaxSide, modes.MaxPixels/s.Width())}}
+	}
+	depths := []bool{opts.Deep}
+	if s.Deep {
+		depths = append(depths, !opts.Deep)
+	}
+	for _, deep := range depths {
+		for _, w := range windows {
+			m := s.Mode(w, deep)
+			if err := modes.CheckSize(m.Width, m.Height); err != nil {
+				return err
+			}
+			m.Interlaced = m.Interlaced && s.Heights[0] != 0 // fragments are not woven
+			d.modes, d.windows = append(d.modes, m), append(d.windows, w)
+		}
+	}
+
+	standard := "neither 525 nor 625 lines"
+	if lines := s.Standard().Lines; lines != 0 {
+		standard = strconv.Itoa(lines) + " lines"
+	}
+	d.info = capture.Info{Driver: "bt656", Name: "BT.656 bus dump", Details: []capture.Detail{
+		{Name: "form", Value: s.form.String()},
+		{Name: "standard", Value: standard},
+		{Name: "words a line", Value: strconv.Itoa(s.Line())},
+	}}
+	return nil
+}
+
+// noField says why a stream that has lines has no complete field.
+func noField(s *raster.Stream) string {
+	const hint = "; the option partial=on gives the lines that are there"
+	lines, broken, longest := 0, 0, 0
+	for _, f := range s.Fields {
+		lines, broken, longest = lines+f.Lines, broken+f.Broken, max(longest, f.Lines)
+	}
+	switch {
+	case lines == 0:
+		return "the dump has no whole line of picture, with V = 0"
+	case lines == broken:
+		return "every line of picture is damaged"
+	case broken > 0:
+		return fmt.Sprintf("no field is complete: %d of %d lines are damaged%s", broken, lines, hint)
+	case s.Standard().Lines != 0 && longest > s.Standard().Lines/2:
+		return fmt.Sprintf("there is no vertical blanking in %d lines%s", longest, hint)
+	}
+	return fmt.Sprintf("the dump is shorter than a field, or stops before one is complete: it has %d lines of picture%s", lines, hint)
+}
+
+// Info implements [capture.Device].
+func (d *Device) Info() capture.Info {
+	info := d.info
+	info.Details = slices.Clone(info.Details)
+	return info
+}
+
+// Modes implements [capture.Device]. A 525-line dump offers 486 lines, or as
+// many as it has if that is fewer; then 480; then all, if it has 487 or 507.
+func (d *Device) Modes() []capture.Mode { return slices.Clone(d.modes) }
+
+// Controls implements [capture.Device].
+func (d *Device) Controls() []capture.Control { return control.Table{}.List() }
+
+// Get implements [capture.Device].
+func (d *Device) Get(ctx context.Context, name string) (int, error) {
+	return control.Table{}.Get(ctx, name)
+}
+
+// Set implements [capture.Device].
+func (d *Device) Set(ctx context.Context, name string, value int) error {
+	return control.Table{}.Set(ctx, name, value)
+}
+
+// Start implements [capture.Device].
+func (d *Device) Start(ctx context.Context, cfg capture.Config) (capture.Stream, error) {
+	s, err := d.slot.Start(ctx, cfg, func(ctx context.Context) (stream.Plan, error) {
+		i, err := modes.Pick(d.modes, cfg)
+		if err != nil {
+			return stream.Plan{}, err
+		}
+		src, err := d.rewind(ctx)
+		if err != nil {
+			return stream.Plan{}, err
+		}
+		out := raster.Output{Window: d.windows[i], Deep: d.modes[i].Format == capture.YUV422x16, Partial: d.in.opts.Partial, Time: d.clock()}
+		run := func(ctx context.Context, sink *stream.Sink) error { return d.run(ctx, src, out, sink) }
+		return stream.Plan{Mode: d.modes[i], Policy: stream.Wait, Run: run}, nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("bt656: %w", err)
+	}
+	return s, nil
+}
+
+// rewind returns the dump from its start.
+func (d *Device) rewind(ctx context.Context) (*dump, error) {
+	if src := d.unread; src != nil {
+		d.unread = nil
+		return src, nil
+	}
+	if d.in.file == nil {
+		return nil, fmt.Errorf("%w: a pipe can be played only once; open it again", capture.ErrUnsupported)
+	}
+	return detached(ctx, func() (*dump, error) {
+		words, err := d.in.words()
+		if err != nil {
+			return nil, err
+		}
+		return &dump{raster.Resume(d.format, words, words.Offset), words}, nil
+	})
+}
+
+// clock returns the time of each word, counting from now.
+func (d *Device) clock() func(int64) time.Time {
+	start, wordRate := time.Now(), float64(raster.WordRate)
+	if d.format.Standard().Lines == 0 && d.format.Period != 0 {
+		wordRate = float64(d.format.Period) * d.format.Rate().Float()
+	}
+	return func(offset int64) time.Time {
+		return start.Add(time.Duration(float64(offset) / wordRate * float64(time.Second)))
+	}
+}
+
+// run reads on a goroutine of its own, which it can leave behind in a read that
+// blocks. That goroutine uses the sink only under a lock, and not once the
+// context has ended.
+func (d *Device) run(ctx context.Context, src *dump, out raster.Output, sink *stream.Sink) error {
+	frames := raster.NewAssembler(&d.format, out, sink)
+	split := src.Splitter()
+	split.Line = frames.Line
+
+	var sinking sync.Mutex
+	step := func() error {
+		n, err := src.Read(split.Space())
+		sinking.Lock()
+		defer sinking.Unlock()
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if split.Commit(n); errors.Is(err, io.EOF) {
+			split.End()
+			frames.End()
+			d.warn(src, split)
+		}
+		return err
+	}
+	_, err := detached(ctx, func() (none struct{}, err error) {
+		for err == nil {
+			err = step()
+		}
+		return none, err
+	})
+	sinking.Lock()
+	defer sinking.Unlock()
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return fmt.Errorf("bt656: %w", err)
+}
+
+func (d *Device) warn(src *dump, split *raster.Splitter) {
+	log := d.in.opts.Logger
+	for _, w := range src.form.Warnings() {
+		log.Warn("bt656: " + w)
+	}
+	if split.Errors > 0 {
+		log.Warn("bt656: some timing codes are damaged", "damaged", split.Errors, "codes", split.Codes)
+	}
+}
+
+// Close implements [capture.Device].
+func (d *Device) Close() error {
+	return d.slot.Close(func() error { return closeReader(d.in.r) })
+}

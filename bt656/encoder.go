@@ -1,0 +1,95 @@
+package bt656
+
+import (
+	"fmt"
+	"image"
+	"io"
+
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
+	"github.com/fieldgrab/fieldgrab/bt656/internal/studio"
+	"github.com/fieldgrab/fieldgrab/capture"
+)
+
+// Encoder writes pictures as a stream of 8-bit words, with the timing of
+// BT.656-4. It serves one goroutine at a time.
+type Encoder struct {
+	w       io.Writer
+	std     raster.Standard
+	convert studio.Converter
+	frame   []byte
+	rows    [][]byte // the active part of each line of picture, from the top
+}
+
+// NewEncoder returns an encoder that writes to w.
+func NewEncoder(w io.Writer, standard Standard) (*Encoder, error) {
+	e := &Encoder{w: w}
+	switch standard {
+	case NTSC:
+		e.std = raster.Standard525
+	case PAL:
+		e.std = raster.Standard625
+	default:
+		return nil, fmt.Errorf("bt656: %w: the standard is 525 or 625, not %d", capture.ErrInvalid, standard)
+	}
+	s, size := e.std, e.std.Timing().Line()
+	e.frame = make([]byte, s.Lines*size)
+	e.rows = make([][]byte, s.Last[0]-s.First[0]+s.Last[1]-s.First[1]+2)
+	black(e.frame)
+	for n := 1; n <= s.Lines; n++ {
+		field := 0
+		if n < s.Field[0] || n >= s.Field[1] {
+			field = 1
+		}
+		blanking := n < s.First[field] || n > s.Last[field]
+		line := e.frame[(n-1)*size:][:size]
+		copy(line, []byte{0xff, 0, 0, byte(raster.MakeCode(field, blanking, true))})
+		copy(line[raster.CodeSize+s.Blank:], []byte{0xff, 0, 0, byte(raster.MakeCode(field, blanking, false))})
+		if !blanking {
+			e.rows[s.Row(field, n)-s.Row(0, s.First[0])] = line[size-raster.ActiveWords:]
+		}
+	}
+	return e, nil
+}
+
+// black fills words with the level of blanking.
+func black(words []byte) {
+	for i := 0; i < len(words); i += 2 {
+		words[i], words[i+1] = 0x80, 0x10
+	}
+}
+
+// Encode writes one frame, from the EAV of line 1 on, in a single Write.
+//
+// A picture of 720x576, or for 525 lines of 720x480, 720x486 or 720x487, goes
+// out row for row, and any other is scaled to fill the frame. The standard
+// decides which rows are sent first: the top field's, except at 486 lines.
+//
+// A [*capture.Frame] in studio range keeps its samples, save that 0 and 255
+// become 1 and 254. Any other image is taken to have full range, as in Go.
+func (e *Encoder) Encode(img image.Image) error {
+	height, top := len(e.rows), 0
+	if e.std == raster.Standard525 && img.Bounds().Size() != image.Pt(raster.Width, height) {
+		height, top = studio.Height525(img)
+		top++ // line 20 stays black
+	}
+	src, err := e.convert.Convert(img, image.Pt(raster.Width, height))
+	if err != nil {
+		return fmt.Errorf("bt656: %w", err)
+	}
+	legal := func(v byte) byte { return min(max(v, 1), 254) }
+	for n, row := range e.rows {
+		y := n - top
+		if y < 0 || y >= height {
+			black(row)
+			continue
+		}
+		luma, cb, cr := src.Y[y*src.YStride:], src.Cb[y*src.CStride:], src.Cr[y*src.CStride:]
+		for x := range raster.Width / 2 {
+			*(*[4]byte)(row[4*x:]) = [4]byte{legal(cb[x]), legal(luma[2*x]), legal(cr[x]), legal(luma[2*x+1])}
+		}
+	}
+	if _, err := e.w.Write(e.frame); err != nil {
+		return fmt.Errorf("bt656: %w", err)
+	}
+	return nil
+}

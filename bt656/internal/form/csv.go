@@ -1,0 +1,320 @@
+package form
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math/bits"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// table is the layout of a logic analyser's CSV file.
+type table struct {
+	delimiter byte
+	columns   int
+	title     int  // lines before the first row
+	named     bool // a header names the columns
+	header    []string
+	list      []signal
+	cells     []cellReading // one for each signal
+}
+
+// cellReading is a way to read a column. One whose radix is not stated has a
+// signal for each radix.
+type cellReading struct {
+	column, radix int
+	bit           bool
+}
+
+// splitRow appends the cells of a line, without quotes, padding or empty cells
+// at the end. It also returns how many there were with those.
+func splitRow(cells [][]byte, line []byte, delimiter byte) (_ [][]byte, all int) {
+	start, quoted := 0, false
+	for i := 0; i <= len(line); i++ {
+		if i < len(line) && (line[i] != delimiter || quoted) {
+			quoted = quoted != (line[i] == '"')
+			continue
+		}
+		cell := line[start:i]
+		if n := len(cell); n > 0 && (digits[cell[0]] >= 16 || digits[cell[n-1]] >= 16) {
+			cell = bytes.Trim(cell, " \t\"=\u00a0\u200b")
+			if n := len(cell); n > 2 && cell[0] == '\'' && cell[n-1] == '\'' {
+				cell = cell[1 : n-1]
+			}
+		}
+		if start = i + 1; len(cell) > 0 || delimiter != ' ' {
+			cells = append(cells, cell)
+		}
+	}
+	all = len(cells)
+	for len(cells) > 0 && len(cells[len(cells)-1]) == 0 {
+		cells = cells[:len(cells)-1]
+	}
+	return cells, all
+}
+
+// isRemark reports whether a row is empty or a comment.
+func isRemark(cells [][]byte) bool {
+	return len(cells) == 0 || bytes.HasPrefix(cells[0], []byte("//")) || len(cells[0]) > 0 && (cells[0][0] == '#' || cells[0][0] == ';')
+}
+
+// parseBit reads the state of one channel.
+func parseBit(cell []byte) (number, bool) {
+	if len(cell) == 1 && cell[0]&^1 == '0' {
+		return number{value: uint64(cell[0] & 1)}, true
+	}
+	if n, ok := parseNumber(cell, 2); ok && n.digits == 1 {
+		return n, true
+	}
+	for i, word := range [...]string{"false", "true", "low", "high", "l", "h"} {
+		if len(cell) == len(word) && strings.EqualFold(string(cell), word) {
+			return number{value: uint64(i & 1)}, true
+		}
+	}
+	return number{}, false
+}
+
+// row is a line of a sample.
+type row struct {
+	number int
+	cells  [][]byte
+}
+
+// findTable returns the layout of a sample, or nil if it is not a table.
+func findTable(sample []byte, radix int) *table {
+	const profiled = 4000 // lines that show what each column holds
+	var text [][]byte
+	in := newLines(bytes.NewReader(sample))
+	for line, err := in.next(); err == nil && len(text) < profiled; line, err = in.next() {
+		if in.cut {
+			return nil
+		}
+		text = append(text, bytes.Clone(line))
+	}
+	for _, delimiter := range []byte("\t;|, ") { // a decimal comma must not pass for one
+		var rows []row
+		for i, line := range text {
+			if cells, _ := splitRow(nil, line, delimiter); len(cells) > 0 {
+				rows = append(rows, row{i + 1, cells})
+			}
+		}
+		body := slices.DeleteFunc(slices.Clone(rows[min(maxTitle, len(rows)/2):]), func(r row) bool { return isRemark(r.cells) })
+		if len(body) == 0 {
+			return nil
+		}
+		t := &table{delimiter: delimiter, columns: len(body[len(body)/2].cells)}
+		all := len(body)
+		body = slices.DeleteFunc(body, func(r row) bool { return len(r.cells) != t.columns })
+		if t.columns > 1 && len(body) > all/2 && t.survey(rows, body, radix) {
+			return t
+		}
+	}
+	return nil
+}
+
+// survey finds what the columns hold and are called, and where the rows start.
+func (t *table) survey(rows, body []row, radix int) bool {
+	isNumber := func(cell []byte) bool {
+		_, hex := parseNumber(cell, 16)
+		_, decimal := parseNumber(cell, 10)
+		return hex || decimal
+	}
+	isBit := func(cell []byte) bool { _, ok := parseBit(cell); return ok }
+	tests := make([]func([]byte) bool, t.columns)
+	bitColumn := make([]bool, t.columns)
+	for c := range tests {
+		mostly := func(test func([]byte) bool) bool {
+			misses := 0
+			for _, r := range body {
+				if !test(r.cells[c]) {
+					misses++
+				}
+			}
+			return misses <= min(3, len(body)/4)
+		}
+		if bitColumn[c] = mostly(isBit); bitColumn[c] {
+			tests[c] = isBit
+		} else if mostly(isNumber) {
+			tests[c] = isNumber
+		}
+	}
+	first := slices.IndexFunc(rows, func(r row) bool {
+		for c, test := range tests {
+			if len(r.cells) != t.columns || test != nil && !test(r.cells[c]) {
+				return false
+			}
+		}
+		return !isRemark(r.cells)
+	})
+	if first < 0 || !slices.ContainsFunc(tests, func(test func([]byte) bool) bool { return test != nil }) {
+		return false
+	}
+	t.title = rows[first].number - 1
+	stated := t.readHeader(rows[:first])
+	for c, test := range tests {
+		if test != nil {
+			t.addColumn(c, bitColumn[c], radix, stated[c])
+		}
+	}
+	return true
+}
+
+// readHeader names the columns after the row above them that tells them apart
+// best. It returns the radixes that Vivado states in a row of its own.
+func (t *table) readHeader(above []row) (stated []int) {
+	t.header, stated = make([]string, t.columns), make([]int, t.columns)
+	for c := range t.header {
+		t.header[c] = "column" + strconv.Itoa(c+1)
+	}
+	best := max(t.columns/2, 1) + 1
+	for _, r := range above {
+		if len(r.cells) < t.columns || r.cells[0] != nil && bytes.HasPrefix(r.cells[0], []byte(";")) {
+			continue
+		}
+		names := make([]string, t.columns)
+		for c := range names {
+			names[c] = strings.TrimLeft(string(r.cells[c]), "#/ ")
+		}
+		if rest, ok := strings.CutPrefix(strings.ToLower(names[0]), "radix"); ok {
+			names[0] = strings.Trim(rest, " -")
+			for c, name := range names {
+				stated[c] = map[string]int{"hex": 16, "unsigned": 10, "signed": 10, "binary": 2, "octal": 8}[strings.ToLower(name)]
+			}
+		} else if n := len(slices.Compact(slices.Sorted(slices.Values(names)))); n >= best {
+			t.header, t.named, best = names, true, n
+		}
+	}
+	return stated
+}
+
+var rangePattern = regexp.MustCompile(`\s*[\[(<](\d{1,3})\s*(?::|\.\.)\s*(\d{1,3})[\])>]$`)
+
+func (t *table) addColumn(column int, isBit bool, radix, stated int) {
+	s := signal{names: []string{t.header[column]}, origin: column}
+	if m := rangePattern.FindStringSubmatch(s.names[0]); m != nil {
+		high, _ := strconv.Atoi(m[1])
+		low, _ := strconv.Atoi(m[2])
+		s.width = max(high-low, low-high) + 1
+	}
+	choices := radixes
+	switch {
+	case radix != 0:
+		choices = []int{radix}
+	case stated != 0:
+		choices = []int{stated}
+	}
+	if s.width == 1 || s.width == 0 && isBit {
+		t.list = append(t.list, signal{names: s.names, origin: column, width: 1})
+		t.cells = append(t.cells, cellReading{column: column, bit: true})
+		choices = choices[:1] // it may yet be a bus that starts idle
+	}
+	for _, radix := range choices {
+		if s.width != 1 && s.width <= maxBus {
+			t.list, t.cells = append(t.list, s), append(t.cells, cellReading{column: column, radix: radix})
+		}
+	}
+}
+
+// tableTrace reads the rows of a table.
+type tableTrace struct {
+	*table
+	in     *lines
+	file   *Reader
+	wanted []int
+	strict bool // a cell that cannot be read is an error
+	row    [][]byte
+	values []number
+	after  trailer
+}
+
+func (t *table) open(r io.Reader, file *Reader) *tableTrace {
+	tr := &tableTrace{table: t, in: newLines(r), file: file, values: make([]number, len(t.list))}
+	for i := range t.list {
+		tr.wanted = append(tr.wanted, i)
+	}
+	return tr
+}
+
+func (t *tableTrace) signals() []signal { return t.list }
+func (t *tableTrace) timed() bool       { return false }
+func (t *tableTrace) focus(on []int)    { t.wanted, t.strict = on, true }
+
+func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
+	for {
+		line, err := t.in.next()
+		if errors.Is(err, io.EOF) {
+			t.after.end(t.file)
+		}
+		if err != nil {
+			return 0, err
+		}
+		if t.in.cut {
+			return 0, invalid("line %d is longer than the limit of %d bytes", t.in.number, maxLine)
+		}
+		var all int
+		t.row, all = splitRow(t.row[:0], line, t.delimiter)
+		switch {
+		case t.in.number <= t.title || isRemark(t.row):
+		case len(t.row) != t.columns && all != t.columns && (len(t.row) < t.columns || !t.named):
+			if t.strict && !bytes.HasPrefix(line, []byte("; ")) {
+				t.after.note(t.in.number, invalid("line %d has %d cells, and the rows before it %d", t.in.number, len(t.row), t.columns))
+			}
+		case t.repeatsHeader():
+		case !t.strict:
+			for _, i := range t.wanted {
+				n, ok := t.cell(i)
+				set(i, n, ok)
+			}
+			return 0, nil
+		case t.readRow():
+			for _, i := range t.wanted {
+				set(i, t.values[i], true)
+			}
+			return 0, t.after.err
+		}
+	}
+}
+
+func (t *tableTrace) repeatsHeader() bool {
+	return t.named && len(t.row) >= t.columns &&
+		slices.EqualFunc(t.row[:t.columns], t.header, func(cell []byte, name string) bool { return string(cell) == name })
+}
+
+// readRow reads the wanted cells, and reports whether all are good.
+func (t *tableTrace) readRow() bool {
+	for _, i := range t.wanted {
+		var ok bool
+		if t.values[i], ok = t.cell(i); ok {
+			continue
+		}
+		c, got, want := t.cells[i], []byte(nil), "0 or 1"
+		if c.column < len(t.row) {
+			got = t.row[c.column]
+		}
+		if !c.bit {
+			want = "a " + radixNames[c.radix] + " number of " + strconv.Itoa(t.list[i].width) + " bits"
+		}
+		t.after.note(t.in.number, invalid("line %d: %s in column %s is not %s", t.in.number, quote(got), quote([]byte(t.header[c.column])), want))
+		return false
+	}
+	return true
+}
+
+func (t *tableTrace) cell(i int) (number, bool) {
+	c := t.cells[i]
+	switch {
+	case c.column >= len(t.row):
+		return number{}, false
+	case c.bit:
+		return parseBit(t.row[c.column])
+	}
+	n, ok := parseNumber(t.row[c.column], c.radix)
+	width := t.list[i].width
+	if width == 0 {
+		width = maxBus
+	}
+	return n, ok && n.digits <= maxBus && bits.Len64(n.magnitude()) <= width
+}

@@ -1,0 +1,250 @@
+package form
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
+)
+
+// packing is a way to store words in bytes, a group at a time.
+type packing struct {
+	name, about  string
+	bytes, words int // in a group
+	deep         bool
+	unpack       func(dst raster.Words, src []byte) // of whole groups
+}
+
+// packings lists the commoner ones first, which settles harmless ties.
+var packings = []packing{
+	{"bytes", "8-bit words", 1, 1, false, func(dst raster.Words, src []byte) { copy(dst.Hi, src) }},
+	{"16le", "10 bits low in 16, little-endian", 2, 1, true, wide(0, 0)},
+	{"16be", "10 bits low in 16, big-endian", 2, 1, true, wide(1, 0)},
+	{"16le-high", "10 bits high in 16, little-endian", 2, 1, true, wide(0, 6)},
+	{"16be-high", "10 bits high in 16, big-endian", 2, 1, true, wide(1, 6)},
+	{"swap32", "8-bit words, each four reversed", 4, 4, false, reversed(4)},
+	{"swap16", "8-bit words, each two reversed", 2, 2, false, reversed(2)},
+	{"swap64", "8-bit words, each eight reversed", 8, 8, false, reversed(8)},
+	{"packed", "four 10-bit words in five bytes, the first word's low bits on top", 5, 4, true, lowBitsLast(6, -2)},
+	{"mipi", "four 10-bit words in five bytes, as MIPI RAW10", 5, 4, true, lowBitsLast(0, 2)},
+	{"packed-be", "10-bit words end to end, high bit first", 5, 4, true, endToEnd(true)},
+	{"packed-le", "10-bit words end to end, low bit first", 5, 4, true, endToEnd(false)},
+	{"v210", "three 10-bit words in 32 bits, as v210", 4, 3, true, threeIn32},
+}
+
+func packingNames() []string {
+	names := make([]string, len(packings))
+	for i, p := range packings {
+		names[i] = p.name
+	}
+	return names
+}
+
+// packingsOf returns the packings to try on numbers of the given size in bytes.
+// Reversing each eight bytes keeps the codes of a stream in which each four are
+// reversed, so those two are never tried together.
+func packingsOf(size int) []packing {
+	other := "swap64"
+	if size == 8 {
+		other = "swap32"
+	}
+	return slices.DeleteFunc(slices.Clone(packings), func(p packing) bool { return p.name == other })
+}
+
+// only returns the packing with a given name, as the one choice.
+func only(name string) []packing {
+	i := slices.Index(packingNames(), name)
+	return packings[i : i+1]
+}
+
+func put(dst raster.Words, i int, word uint64) { dst.Hi[i], dst.Lo[i] = byte(word>>2), byte(word&3) }
+
+// wide unpacks 16-bit words whose low byte has the given index.
+func wide(low, shift int) func(raster.Words, []byte) {
+	return func(dst raster.Words, src []byte) {
+		for i := range len(src) / 2 {
+			put(dst, i, (uint64(src[2*i+1-low])<<8|uint64(src[2*i+low]))>>shift)
+		}
+	}
+}
+
+// reversed unpacks bytes in groups whose size is a power of two.
+func reversed(size int) func(raster.Words, []byte) {
+	return func(dst raster.Words, src []byte) {
+		for i, b := range src {
+			dst.Hi[i^(size-1)] = b
+		}
+	}
+}
+
+func lowBitsLast(shift, step int) func(raster.Words, []byte) {
+	return func(dst raster.Words, src []byte) {
+		for i := 0; len(src) >= 5; i, src = i+4, src[5:] {
+			for j := range 4 {
+				dst.Hi[i+j], dst.Lo[i+j] = src[j], src[4]>>(shift+j*step)&3
+			}
+		}
+	}
+}
+
+func endToEnd(bigEndian bool) func(raster.Words, []byte) {
+	return func(dst raster.Words, src []byte) {
+		for i := 0; len(src) >= 5; i, src = i+4, src[5:] {
+			group, shift, step := uint64(binary.LittleEndian.Uint32(src))|uint64(src[4])<<32, 0, 10
+			if bigEndian {
+				group, shift, step = uint64(binary.BigEndian.Uint32(src))<<8|uint64(src[4]), 30, -10
+			}
+			for j := range 4 {
+				put(dst, i+j, group>>(shift+j*step))
+			}
+		}
+	}
+}
+
+func threeIn32(dst raster.Words, src []byte) {
+	for i := 0; len(src) >= 4; i, src = i+3, src[4:] {
+		group := uint64(binary.LittleEndian.Uint32(src))
+		for j := range 3 {
+			put(dst, i+j, group>>(10*j))
+		}
+	}
+}
+
+// reading is one way to take some bytes as words, and how well it does.
+type reading struct {
+	packing *packing
+	phase   int // bytes before the first whole group: a dump may start anywhere
+	raster.Evidence
+	line []byte // the words from the first code on
+}
+
+// compare orders evidence, the better being greater. Lines count most, above all
+// standard ones, since a wrong packing may leave the codes themselves intact.
+func compare(a, b raster.Evidence) int {
+	whole := func(e raster.Evidence) int {
+		switch {
+		case e.Active%4 != 0:
+			return 0
+		case e.Active == raster.ActiveWords:
+			return 2 * e.Lines
+		}
+		return e.Lines
+	}
+	return cmp.Or(cmp.Compare(whole(a), whole(b)), cmp.Compare(a.Codes, b.Codes), cmp.Compare(a.Full, b.Full))
+}
+
+// sniff returns the best reading of data, and a rival that is as good and yet
+// gives other words. The best has no Codes if none was found.
+func sniff(data []byte, choices []packing) (best reading, rival *packing) {
+	best.packing = &choices[0]
+	if bytes.IndexByte(data, 0) < 0 {
+		return best, nil
+	}
+	var scratch raster.Words
+	for i := range choices {
+		p := &choices[i]
+		for phase := range min(p.bytes, len(data)) {
+			groups := (len(data) - phase) / p.bytes
+			words := raster.Words{Hi: data}
+			if p.bytes > 1 {
+				if scratch.Hi == nil {
+					scratch = raster.MakeWords(len(data), true)
+				}
+				if words = scratch.Slice(0, groups*p.words); !p.deep {
+					words.Lo = nil
+				}
+				p.unpack(words, data[phase:][:groups*p.bytes])
+			}
+			r := reading{packing: p, phase: phase, Evidence: raster.Weigh(words)}
+			r.line = words.Hi[r.First:min(r.First+2*r.Line(), words.Len())]
+			switch order := compare(r.Evidence, best.Evidence); {
+			case order > 0:
+				best, rival = r, nil
+				best.line = bytes.Clone(r.line)
+			case order == 0 && r.Lines > 0 && !bytes.HasPrefix(r.line, best.line) && !bytes.HasPrefix(best.line, r.line):
+				rival = p
+			}
+			if p.bytes == 1 && r.Lines > 0 && r.Active == raster.ActiveWords {
+				return best, nil
+			}
+		}
+	}
+	return best, rival
+}
+
+const (
+	sniffBytes = 256 << 10
+	sniffPart  = 16 << 10  // enough to notice that a signal has begun
+	sniffStep  = 6000 * 40 // whole groups of every packing, and less than sniffBytes
+)
+
+// findPacking picks the packing, passing over any lead-in that has no code.
+func (f *Reader) findPacking(data payload) error {
+	choices := data.packings
+	if f.opts.Packing != "" {
+		choices = only(f.opts.Packing)
+	}
+	in := &head{r: data.Reader}
+	var best reading
+	var rival *packing
+	skipped := 0
+	for ; ; skipped += sniffStep {
+		window, err := in.peek(sniffBytes)
+		if err != nil {
+			return err
+		}
+		last := len(window) < sniffBytes || skipped >= raster.MaxLeadIn
+		if best, _ = sniff(window, choices[:1]); len(choices) > 1 && best.Codes == 0 && skipped > 0 && !last {
+			best, _ = sniff(window[len(window)-sniffPart:], choices)
+		}
+		if best.Codes > 0 || skipped == 0 || last {
+			if skipped > 0 { // the signal may begin at the very end of the window
+				window, _ = in.peek(2 * sniffBytes)
+			}
+			best, rival = sniff(window, choices)
+		}
+		if best.Codes > 1 || last || best.packing.bytes == 1 && bytes.Contains(window, []byte{0xff, 0xff, 0, 0, 0, 0}) {
+			break
+		}
+		in.discard(sniffStep)
+	}
+	if rival != nil {
+		return invalid("the words can be read in two ways; choose packing=%s or packing=%s", best.packing.name, rival.name)
+	}
+	in.discard(best.phase)
+	f.src, f.packing = in, best.packing
+	f.Offset = int64(skipped / best.packing.bytes * best.packing.words)
+	if len(choices) > 1 && best.Codes > 0 || f.opts.Packing != "" {
+		f.describe("%s", best.packing.about)
+	}
+	return nil
+}
+
+// Deep implements raster.Source.
+func (f *Reader) Deep() bool { return f.packing.deep }
+
+// Read implements raster.Source.
+func (f *Reader) Read(dst raster.Words) (int, error) {
+	p := f.packing
+	if p.bytes == 1 {
+		return f.src.Read(dst.Hi)
+	}
+	for len(f.buf)-f.used < p.bytes {
+		if f.err != nil {
+			return 0, f.err
+		}
+		if f.buf == nil {
+			f.buf = make([]byte, 0, 64<<10)
+		}
+		have := copy(f.buf, f.buf[f.used:])
+		var n int
+		n, f.err = f.src.Read(f.buf[have:cap(f.buf)])
+		f.buf, f.used = f.buf[:have+n], 0
+	}
+	groups := min((len(f.buf)-f.used)/p.bytes, dst.Len()/p.words)
+	p.unpack(dst, f.buf[f.used:][:groups*p.bytes])
+	f.used += groups * p.bytes
+	return groups * p.words, nil
+}

@@ -1,0 +1,216 @@
+package form
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+)
+
+// maxDefinitions bounds the bytes of signal names in a VCD file.
+const maxDefinitions = 8 << 20
+
+var vcdPattern = regexp.MustCompile(`(?i)(^|\s)\$(var|enddefinitions|timescale)\s`)
+
+func isVCD(start []byte) bool { return bytes.IndexByte(start, '$') >= 0 && vcdPattern.Match(start) }
+
+// openVCD reads a value change dump (IEEE 1364).
+func (f *Reader) openVCD(in *head) (payload, error) {
+	var w wiring
+	var err error
+	for _, size := range append(sampleSizes[:len(sampleSizes):len(sampleSizes)], 4*maxDefinitions) {
+		sample, whole := sampleOf(in, size)
+		var t *vcdTrace
+		if t, err = newVCD(bytes.NewReader(sample)); err == nil {
+			r := record(t, maxRows)
+			if w, err = findWiring(r, &f.opts); w.Codes == 0 && r.err != nil && !errors.Is(r.err, io.EOF) {
+				return payload{}, r.err
+			}
+		}
+		if whole || w.Codes >= enoughCodes || errors.Is(err, capture.ErrUnsupported) {
+			break
+		}
+	}
+	if err != nil {
+		return payload{}, err
+	}
+	t, err := newVCD(in)
+	if err != nil {
+		return payload{}, err
+	}
+	f.describe("VCD")
+	return f.openTrace(t, w), nil
+}
+
+// vcdTrace reads the changes of one time step as an instant.
+type vcdTrace struct {
+	in     *lines
+	rest   []byte
+	list   []signal
+	byID   map[string]int
+	time   int64
+	ending error
+}
+
+// word returns the next word. It is valid until the next call.
+func (t *vcdTrace) word() (word []byte, err error) {
+	for {
+		for len(t.rest) > 0 && t.rest[0] <= ' ' {
+			t.rest = t.rest[1:]
+		}
+		if len(t.rest) > 0 {
+			n := 1
+			for n < len(t.rest) && t.rest[n] > ' ' {
+				n++
+			}
+			word, t.rest = t.rest[:n], t.rest[n:]
+			return word, nil
+		}
+		if t.rest, err = t.in.next(); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// section returns the first few words up to the next $end.
+func (t *vcdTrace) section() (words []string, err error) {
+	const most = 8
+	for {
+		word, err := t.word()
+		if err != nil || bytes.EqualFold(word, []byte("$end")) {
+			return words, err
+		}
+		if len(words) < most {
+			words = append(words, string(word))
+		}
+	}
+}
+
+func newVCD(r io.Reader) (*vcdTrace, error) {
+	t := &vcdTrace{in: newLines(r), byID: make(map[string]int)}
+	var scopes []string
+	for size := 0; size <= maxDefinitions; {
+		word, err := t.word()
+		if err == nil && word[0] != '$' {
+			continue // a title
+		}
+		keyword := strings.ToLower(string(word))
+		var args []string
+		if err == nil {
+			args, err = t.section()
+		}
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil, invalid("the VCD file ends before $enddefinitions")
+		case err != nil:
+			return nil, err
+		case keyword == "$enddefinitions":
+			return t, nil
+		case keyword == "$scope" && len(args) > 0:
+			scopes = append(scopes, args[len(args)-1]+".")
+			size += len(args[len(args)-1]) + 1
+		case keyword == "$upscope" && len(scopes) > 0:
+			scopes = scopes[:len(scopes)-1]
+		case keyword == "$var":
+			if len(args) < 4 {
+				return nil, invalid("line %d: $var needs a type, a width, a code and a name", t.in.number)
+			}
+			name := strings.Join(scopes, "") + strings.Join(args[3:], "")
+			size += len(name) + len(args[2]) + 32
+			t.define(name, args[2], args[1])
+		}
+	}
+	return nil, fmt.Errorf("%w: the VCD file's signal names pass the limit of %d bytes; dump fewer scopes", capture.ErrUnsupported, maxDefinitions)
+}
+
+func (t *vcdTrace) define(name, id, width string) {
+	if i, ok := t.byID[id]; ok {
+		t.list[i].names = append(t.list[i].names, name)
+	} else if n, _ := strconv.Atoi(width); n >= 1 && n <= maxBus {
+		t.byID[id] = len(t.list)
+		t.list = append(t.list, signal{names: []string{name}, width: n, origin: len(t.list)})
+	}
+}
+
+func (t *vcdTrace) signals() []signal { return t.list }
+func (t *vcdTrace) timed() bool       { return true }
+func (t *vcdTrace) focus([]int)       {}
+
+func (t *vcdTrace) next(set func(int, number, bool)) (int64, error) {
+	if t.ending != nil {
+		return 0, t.ending
+	}
+	for changed := false; ; {
+		word, err := t.word()
+		switch {
+		case err != nil:
+		case word[0] == '#':
+			n, ok := parseNumber(word[1:], 10)
+			if time := t.time; ok && int64(n.value) > time {
+				if t.time = int64(n.value); changed {
+					return time, nil
+				}
+			} else if !ok {
+				err = t.refuse(word)
+			}
+		case word[0] != '$':
+			changed, err = true, t.change(word, set)
+		case bytes.EqualFold(word, []byte("$comment")):
+			_, err = t.section()
+		}
+		if errors.Is(err, io.EOF) {
+			t.ending = err
+			return t.time, nil
+		} else if err != nil {
+			return 0, err
+		}
+	}
+}
+
+// refuse returns the error for a word that makes no sense, unless it is the
+// last: a simulator that was killed stops anywhere.
+func (t *vcdTrace) refuse(word []byte) error {
+	bad := invalid("line %d: %s is neither a time nor a value", t.in.number, quote(word))
+	if _, err := t.word(); err != nil {
+		return err
+	}
+	return bad
+}
+
+// change reads a value and the code of its signal.
+func (t *vcdTrace) change(word []byte, set func(int, number, bool)) (err error) {
+	value, id := word[:1], word[1:]
+	kind := word[0] | 0x20
+	if kind == 'b' || kind == 'r' || kind == 's' {
+		value = word[1:]
+	}
+	var n number
+	for _, c := range value {
+		switch n.value <<= 1; c {
+		case '1', 'h', 'H':
+			n.value |= 1
+		case '0', 'l', 'L':
+		case 'x', 'X', 'z', 'Z', 'u', 'U', 'w', 'W', '-':
+			n.unknown = true
+		default:
+			if kind != 'r' && kind != 's' {
+				return t.refuse(word)
+			}
+		}
+	}
+	if kind == 'b' || kind == 'r' || kind == 's' {
+		if id, err = t.word(); err != nil || kind != 'b' {
+			return err
+		}
+	}
+	if i, ok := t.byID[string(id)]; ok {
+		n.value &= 1<<t.list[i].width - 1
+		set(i, n.signed(), true)
+	}
+	return nil
+}

@@ -1,0 +1,218 @@
+package raster
+
+import (
+	"image"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/bt656/internal/vbi"
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/picture"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+)
+
+// Output says what an [Assembler] is to deliver.
+type Output struct {
+	Window Window
+	Deep   bool
+	// Partial delivers the whole lines of each incomplete field as a fragment.
+	Partial bool
+	// Time returns when the word at an offset was on the bus.
+	Time func(offset int64) time.Time
+}
+
+// Assembler unpacks lines straight into frames, and delivers the sound ones.
+type Assembler struct {
+	format *Format
+	out    Output
+	sink   *stream.Sink
+	fields Fields
+
+	firstRow [2]int // of each field, in the window
+	hasWSS   bool
+	wide     bool
+
+	frame  *capture.Frame // being filled; it stays here when its picture is dropped
+	planes [3]picture.Plane
+	good   [2]bool
+	offset [2]int64
+	bad    bool
+	cause  stream.Cause
+
+	kept Words       // the lines of the current field, for Partial
+	row  image.YCbCr // a view of one row
+}
+
+// NewAssembler returns an assembler that delivers to sink.
+func NewAssembler(f *Format, out Output, sink *stream.Sink) *Assembler {
+	a := &Assembler{format: f, out: out, sink: sink, hasWSS: f.Timing == Standard625.Timing()}
+	a.fields.Done = a.endField
+	a.firstRow = [2]int{f.firstRow(0) - out.Window.Top, f.firstRow(1) - out.Window.Top}
+	a.row = image.YCbCr{Rect: image.Rect(0, 0, f.Width(), 1), SubsampleRatio: image.YCbCrSubsampleRatio422}
+	a.row.YStride, a.row.CStride = f.Width(), f.Width()/2
+	a.kept = MakeWords(0, f.Deep)
+	return a
+}
+
+// Line takes the next line.
+func (a *Assembler) Line(l *Line) {
+	f := a.fields.Add(l)
+	if f == nil {
+		return
+	}
+	if f.Lines == 1 {
+		a.startField(f, l)
+	}
+	if l.State != Whole {
+		return
+	}
+	words := l.Active.Slice(0, 2*a.format.Width())
+	if a.out.Partial && modes.CheckSize(a.format.Width(), a.kept.Len()/words.Len()+1) == nil {
+		a.kept = Words{append(a.kept.Hi, words.Hi...), append(a.kept.Lo, words.Lo...)}
+	}
+	y := f.Lines - 1
+	if y >= a.format.Heights[f.Parity] {
+		return
+	}
+	if a.format.Interlaced {
+		y = a.firstRow[f.Parity] + 2*y
+	}
+	if y >= 0 && y < a.out.Window.Height {
+		a.unpack(&a.planes, y, words)
+	}
+}
+
+// End delivers what is left when the stream ends.
+func (a *Assembler) End() {
+	a.fields.End()
+	a.flush()
+}
+
+func (a *Assembler) startField(f *Field, l *Line) {
+	if f.Parity == 0 || !a.partners(f) {
+		a.flush()
+	}
+	if a.frame == nil && a.format.Heights[0] != 0 {
+		a.frame = a.newFrame(a.out.Window.Height)
+		a.planes, _ = picture.Planes(a.frame.Image)
+	}
+	if a.hasWSS && f.Parity == 0 && f.Opened {
+		wss, ok := vbi.ReadWSS(l.Active.Hi)
+		a.wide = ok && wss.Anamorphic()
+	}
+	a.kept = a.kept.Slice(0, 0)
+}
+
+// partners reports whether a second field comes soon enough after the first.
+func (a *Assembler) partners(second *Field) bool {
+	frame := int64(a.format.Standard().Lines * a.format.Line())
+	return frame == 0 || second.Offset-a.offset[0] < frame
+}
+
+func (a *Assembler) endField(f *Field) {
+	parity := f.Parity
+	if !a.format.Interlaced {
+		parity = 0
+	}
+	a.offset[parity] = f.Offset
+	switch {
+	case a.format.Complete(f):
+		a.good[parity] = true
+	case a.out.Partial && a.kept.Len() > 0:
+		a.flush()
+		a.fragment(f)
+	case !a.format.Damaged(f):
+	case f.Lines < a.format.Heights[f.Parity]:
+		a.bad, a.cause = true, stream.Truncated
+	case f.Broken == f.Lines:
+		a.bad, a.cause = true, stream.Mismatch
+	default:
+		a.bad, a.cause = true, stream.Corrupt
+	}
+	if parity == 1 || !a.format.Interlaced {
+		a.flush()
+	}
+}
+
+// flush delivers or drops the fields that have ended.
+func (a *Assembler) flush() {
+	good, bad := a.good, a.bad
+	a.good, a.bad = [2]bool{}, false
+	aspect := a.format.Aspect(a.wide)
+	switch {
+	case bad:
+		a.sink.Drop(a.cause)
+	case good[0] && (good[1] || !a.format.Interlaced):
+		f := a.frame
+		if a.frame = nil; a.format.Interlaced {
+			f.Field = a.out.Window.Order()
+		}
+		a.deliver(f, a.offset[0], aspect)
+	case good[0]:
+		a.loneField(0, aspect)
+	case good[1]:
+		a.loneField(1, aspect)
+	}
+}
+
+func (a *Assembler) loneField(parity int, aspect capture.Ratio) {
+	first := a.firstRow[parity] & 1
+	f := a.newFrame(a.planes[0].Field(first).Height)
+	planes, _ := picture.Planes(f.Image)
+	for i, p := range planes {
+		picture.CopyPlane(p, a.planes[i].Field(first))
+	}
+	f.Field = capture.TopField + capture.Field(first)
+	a.deliver(f, a.offset[parity], aspect.Mul(1, 2))
+}
+
+func (a *Assembler) fragment(field *Field) {
+	size := 2 * a.format.Width()
+	f := a.newFrame(a.kept.Len() / size)
+	planes, _ := picture.Planes(f.Image)
+	for y := range planes[0].Height {
+		a.unpack(&planes, y, a.kept.Slice(y*size, (y+1)*size))
+	}
+	aspect := a.format.Aspect(a.wide)
+	if a.format.Interlaced {
+		first := field.Parity
+		if a.format.Heights[0] != 0 {
+			first = a.firstRow[first] & 1
+		}
+		f.Field, aspect = capture.TopField+capture.Field(first), aspect.Mul(1, 2)
+	}
+	f.Fragment = true
+	a.deliver(f, field.Offset, aspect)
+}
+
+func (a *Assembler) newFrame(height int) *capture.Frame {
+	f := a.sink.Frame()
+	if a.out.Deep {
+		f.Image = picture.YCbCr16(f.Image, a.format.Width(), height)
+	} else {
+		f.Image = picture.YCbCr(f.Image, a.format.Width(), height, image.YCbCrSubsampleRatio422)
+	}
+	return f
+}
+
+func (a *Assembler) deliver(f *capture.Frame, offset int64, aspect capture.Ratio) {
+	f.Time, f.Aspect, f.Range = a.out.Time(offset), aspect, decode.StudioRange
+	a.sink.Deliver(f)
+}
+
+// unpack sorts the words Cb Y Cr Y into row y of the planes.
+func (a *Assembler) unpack(planes *[3]picture.Plane, y int, w Words) {
+	luma, cb, cr := planes[0].Row(y), planes[1].Row(y), planes[2].Row(y)
+	if !a.out.Deep {
+		a.row.Y, a.row.Cb, a.row.Cr = luma, cb, cr
+		_ = decode.UYVY(&a.row, w.Hi) // the row and the words were both cut to the format's width
+		return
+	}
+	for i := 0; i < w.Len(); i += 4 {
+		for j, to := range [4][]byte{cb[i/2:], luma[i:], cr[i/2:], luma[i+2:]} {
+			v := w.At(i+j) << 6
+			to[0], to[1] = byte(v>>8), byte(v)
+		}
+	}
+}

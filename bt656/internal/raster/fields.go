@@ -1,0 +1,79 @@
+package raster
+
+// Field is a run of lines with V = 0.
+type Field struct {
+	Parity int   // F of its first line
+	Offset int64 // of its first line
+	Index  int64 // how many lines of the stream come before it
+	Lines  int
+	Broken int // lines that are not whole
+	Mixed  int // lines with the other F
+	// Lead is the number of blank lines since F changed, or -1 if that was not seen.
+	Lead int
+	// Opened and Closed say that blanking was seen before it, and after it.
+	Opened, Closed bool
+	// Unfinished says that the stream ended in a further line of it.
+	Unfinished bool
+}
+
+// Fields groups lines. Only V delimits a field, since sources that are not
+// interlaced hold F still or flip it at odd times.
+type Fields struct {
+	// Done receives each field when it has ended.
+	Done func(*Field)
+
+	field   Field
+	inside  bool
+	lines   int64
+	parity  int
+	lead    int
+	changed bool // F has been seen to change
+}
+
+// maxLines keeps the counts of a field that never ends from overflowing.
+const maxLines = 1 << 30
+
+// Add takes the next line. If that is part of a field, it returns the field,
+// with the line counted.
+func (t *Fields) Add(l *Line) *Field {
+	if t.lines > 0 && l.Field != t.parity {
+		t.lead, t.changed = 0, true
+	}
+	t.parity = l.Field
+	t.lines++
+	f := &t.field
+	switch {
+	case l.Blanking:
+		f.Closed = true
+		t.End()
+		t.lead = min(t.lead+1, maxLines)
+		return nil
+	case l.State == Cut:
+		f.Unfinished = true
+		return nil
+	case !t.inside:
+		*f = Field{Parity: l.Field, Offset: l.Offset, Index: t.lines - 1, Lead: -1, Opened: t.lines > 1}
+		if t.changed {
+			f.Lead = t.lead
+		}
+		t.inside, t.changed = true, false
+	case f.Lines == maxLines:
+		return nil
+	}
+	f.Lines++
+	if l.State == Broken {
+		f.Broken++
+	}
+	if l.Field != f.Parity {
+		f.Mixed++
+	}
+	return f
+}
+
+// End ends the current field, if there is one.
+func (t *Fields) End() {
+	if t.inside {
+		t.inside = false
+		t.Done(&t.field)
+	}
+}

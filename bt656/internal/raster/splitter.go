@@ -1,0 +1,382 @@
+package raster
+
+// Line is one line of a stream. It is valid during the call that passes it.
+type Line struct {
+	Offset   int64 // of its EAV, or of its SAV if it has none
+	Field    int
+	Blanking bool
+	State    State
+	// Gap is the words between EAV and SAV, and Active those after SAV. They
+	// are empty unless the line is Whole.
+	Gap, Active  Words
+	ActiveOffset int64
+}
+
+// State says what became of a line.
+type State uint8
+
+// The states of a line.
+const (
+	Whole  State = iota
+	Broken       // it has the wrong length, or no SAV
+	Cut          // the stream ended in it
+)
+
+// Fault is a breach of the timing. It concerns the next line to be passed on.
+type Fault struct {
+	Kind   FaultKind
+	Offset int64
+	// Got and Want are the four words of a code, highest first, or lengths.
+	Got, Want int64
+}
+
+// FaultKind says what is wrong.
+type FaultKind uint8
+
+// The faults that a [Splitter] sees. Those up to StrayCode are damaged codes.
+const (
+	CorrectedCode FaultKind = iota // one bit of XY is wrong
+	DamagedCode                    // the code is known only by its place
+	StrayCode                      // a preamble where no code belongs
+	CodesDisagree                  // EAV and SAV differ in F or V
+	ActiveLength
+	BlankLength
+	NoSAV
+	NoEAV
+	NoCodes // Got words at the end of the stream hold none
+)
+
+const (
+	readSize = 128 << 10 // words; small enough to stay in the processor's cache
+	maxCoast = 8         // codes in a row that may be missing from a standard stream
+	preamble = 0xff000000
+)
+
+// seen is a timing code that has been accepted.
+type seen struct {
+	at    int64
+	code  Code // zero for none
+	trust trust
+}
+
+// Splitter cuts words into lines. It keeps time over damaged codes: each is
+// due a known distance after the last, and is judged by that place.
+type Splitter struct {
+	// Line and Fault receive what is found. Fault may be nil.
+	Line  func(*Line)
+	Fault func(Fault)
+	// Codes counts timing codes, and Errors the damaged ones among them.
+	Codes, Errors int64
+
+	timing   Timing
+	standard bool
+	ahead    int64 // how far to look on before judging an irregularity
+
+	buf       Words
+	base, end int64 // the offsets that buf spans
+	scan      int64 // there is no unjudged preamble before this
+	ended     bool
+
+	last   seen
+	eav    seen // of the current line
+	locked bool // the code after last is not overdue
+	line   Line
+}
+
+// NewSplitter returns a splitter for words that start at the given offset.
+func NewSplitter(t Timing, deep bool, offset int64) *Splitter {
+	s := &Splitter{timing: t, standard: t.Standard().Lines != 0, base: offset, end: offset, scan: offset}
+	s.ahead = int64(t.Line()) * (maxCoast/2 + 1)
+	s.buf = MakeWords(readSize+int(s.ahead)+3*t.Line(), deep)
+	return s
+}
+
+// Offset returns the offset of the next word to come.
+func (s *Splitter) Offset() int64 { return s.end }
+
+// Space returns room for more words, to be followed by [Splitter.Commit].
+func (s *Splitter) Space() Words {
+	if s.buf.Len()-int(s.end-s.base) < readSize/2 {
+		keep := s.scan
+		if s.locked {
+			keep = s.last.at
+			if s.gapKept() {
+				keep = s.eav.at
+			}
+		}
+		s.buf.Copy(s.words(keep, s.end))
+		s.base = keep
+	}
+	return s.buf.Slice(int(s.end-s.base), s.buf.Len())
+}
+
+// gapKept reports whether the current line's horizontal blanking is in buf.
+func (s *Splitter) gapKept() bool {
+	return s.eav.code != 0 && s.eav.at >= s.base && s.last.at-s.eav.at <= int64(s.timing.Line())
+}
+
+// Commit takes n words that were put in the space.
+func (s *Splitter) Commit(n int) {
+	s.end += int64(n)
+	for more := true; more; {
+		if s.locked {
+			more = s.follow()
+		} else {
+			more = s.hunt()
+		}
+	}
+}
+
+// Write takes a copy of w.
+func (s *Splitter) Write(w Words) {
+	for w.Len() > 0 {
+		n := s.Space().Copy(w)
+		s.Commit(n)
+		w = w.Slice(n, w.Len())
+	}
+}
+
+// End passes on what is left when the stream ends.
+func (s *Splitter) End() {
+	s.ended = true
+	s.Commit(0)
+	switch {
+	case s.last.code == 0:
+		return
+	case !s.locked:
+		s.fault(Fault{Kind: NoCodes, Offset: s.last.at + CodeSize, Got: s.end - s.last.at - CodeSize})
+	case !s.last.code.EAV() && s.due() <= s.end:
+		s.emit(Whole)
+		return
+	}
+	s.emit(Cut)
+}
+
+func (s *Splitter) words(from, to int64) Words { return s.buf.Slice(int(from-s.base), int(to-s.base)) }
+
+// find returns the first whole code's offset between from and to, or -1.
+func (s *Splitter) find(from, to int64) int64 {
+	i := findCode(s.buf.Hi[:min(to, s.end)-s.base], int(from-s.base))
+	if i < 0 {
+		return -1
+	}
+	return s.base + int64(i)
+}
+
+// raw returns the four words at an offset, or 0 past the end.
+func (s *Splitter) raw(at int64) int64 {
+	if at+CodeSize > s.end {
+		return 0
+	}
+	b := s.buf.Hi[at-s.base:]
+	return int64(b[0])<<24 | int64(b[1])<<16 | int64(b[2])<<8 | int64(b[3])
+}
+
+// holds reports whether there is a readable EAV, or SAV, at an offset.
+func (s *Splitter) holds(at int64, eav bool) bool {
+	raw := s.raw(at)
+	c, q := readCode(byte(raw), s.timing.Unprotected)
+	return raw&^0xff == preamble && q != unreadable && c.EAV() == eav
+}
+
+// after returns where the code after an EAV, or SAV, belongs.
+func (s *Splitter) after(at int64, eav bool) int64 {
+	if eav {
+		return at + CodeSize + int64(s.timing.Blank)
+	}
+	return at + CodeSize + int64(s.timing.Active)
+}
+
+func (s *Splitter) due() int64 { return s.after(s.last.at, s.last.code.EAV()) }
+
+// follow judges the words up to the code that is due. It returns false when it
+// needs more.
+func (s *Splitter) follow() bool {
+	due, eav := s.due(), !s.last.code.EAV()
+	if due+CodeSize > s.end && !s.ended {
+		return false
+	}
+	at := s.find(s.scan, due+CodeSize)
+	switch {
+	case at == due:
+		s.accept(at, eav)
+	case at >= 0 && s.holds(due, eav):
+		s.stray(at)
+	case due+s.ahead > s.end && !s.ended:
+		return false
+	case at >= 0:
+		s.consider(at)
+	case due+CodeSize > s.end:
+		return false
+	case s.coasts(due, eav):
+		s.accept(due, eav)
+	default:
+		s.unlock(due)
+	}
+	return true
+}
+
+// coasts reports whether the timing goes on over a code that has no preamble.
+func (s *Splitter) coasts(at int64, eav bool) bool {
+	raw := s.raw(at)
+	if c, q := readCode(byte(raw), s.timing.Unprotected); q == exact && c.EAV() == eav {
+		if wrong := raw&^0xff ^ preamble; wrong&^0xff00 == 0 || wrong&^0xff0000 == 0 || wrong&^0xff000000 == 0 {
+			return true
+		}
+	}
+	// A sensor may pause for whole lines, so it gets the benefit of one code only.
+	for n := 0; n == 0 || s.standard && n < maxCoast; n++ {
+		if at, eav = s.after(at, eav), !eav; s.holds(at, eav) {
+			return true
+		}
+	}
+	return false
+}
+
+// unlock gives up on the code that was due. If the signal ends there, as it
+// does in a dump that is padded, the line before it still counts.
+func (s *Splitter) unlock(due int64) {
+	final := s.buf.Hi[due-1-s.base]
+	if !s.last.code.EAV() && final != 0 && final != 0xff && s.find(due, due+s.ahead) < 0 {
+		s.emit(Whole)
+		s.last, s.eav = seen{}, seen{}
+	}
+	s.locked, s.scan = false, max(s.scan, due)
+}
+
+// hunt looks for a code with no timing to go by.
+func (s *Splitter) hunt() bool {
+	at := s.find(s.scan, s.end)
+	if at < 0 {
+		s.scan = max(s.scan, s.end-CodeSize+1)
+		return false
+	}
+	if s.scan = at; at+s.ahead > s.end && !s.ended {
+		return false
+	}
+	s.consider(at)
+	return true
+}
+
+// consider accepts a code that was not due, if it is valid or the next one
+// bears it out.
+func (s *Splitter) consider(at int64) {
+	c, q := readCode(byte(s.raw(at)), s.timing.Unprotected)
+	switch {
+	case q == exact:
+		s.accept(at, c.EAV())
+	case s.holds(s.after(at, true), false):
+		s.accept(at, true)
+	case s.holds(s.after(at, false), true):
+		s.accept(at, false)
+	default:
+		s.stray(at)
+	}
+}
+
+func (s *Splitter) stray(at int64) {
+	s.Codes++
+	s.fault(Fault{Kind: StrayCode, Offset: at, Got: s.raw(at)})
+	s.scan = at + CodeSize - 1
+}
+
+// accept takes the words at an offset for an EAV, or SAV, whatever they say.
+func (s *Splitter) accept(at int64, eav bool) {
+	s.close(at, eav)
+	s.Codes++
+
+	raw := s.raw(at)
+	c, q := readCode(byte(raw), s.timing.Unprotected)
+	if q == unreadable || c.EAV() != eav { // three wrong bits can look like one
+		c, q = MakeCode(s.line.Field, s.line.Blanking, eav), unreadable
+	}
+	switch {
+	case q == unreadable || raw&^0xff != preamble:
+		s.fault(Fault{Kind: DamagedCode, Offset: at, Got: raw, Want: preamble | int64(c)})
+		q = min(q, corrected)
+	case q == corrected:
+		s.fault(Fault{Kind: CorrectedCode, Offset: at, Got: raw, Want: preamble | int64(c)})
+	}
+	s.last, s.locked, s.scan = seen{at, c, q}, true, at+CodeSize
+
+	switch {
+	case eav:
+		s.eav, s.line.Offset = s.last, at
+		return
+	case s.eav.code == 0:
+		s.line.Offset = at
+	case (s.eav.code^c)&(bitF|bitV) == 0:
+	case s.eav.trust > q || s.eav.trust == corrected && q == corrected && s.continues(s.eav.code):
+		s.last.code = MakeCode(s.eav.code.Field(), s.eav.code.Blanking(), false)
+	case s.eav.trust != exact:
+	case s.standard:
+		s.fault(Fault{Kind: CodesDisagree, Offset: at, Got: raw, Want: preamble | int64(s.eav.code)})
+	case s.eav.code.Blanking() && !c.Blanking():
+		// Some sensors mark the end of a picture with one EAV alone.
+		s.pass(s.eav.code, Broken)
+	}
+}
+
+// continues reports whether a code has the F and V of the line before.
+func (s *Splitter) continues(c Code) bool {
+	return c.Field() == s.line.Field && c.Blanking() == s.line.Blanking
+}
+
+// close ends the part of a line that leads up to a new code.
+func (s *Splitter) close(at int64, eav bool) {
+	if s.last.code == 0 {
+		return
+	}
+	f := Fault{Offset: s.last.at, Got: at - s.last.at - CodeSize, Want: s.due() - s.last.at - CodeSize}
+	switch {
+	case s.last.code.EAV() && !eav:
+		if f.Kind = BlankLength; f.Got != f.Want && s.standard {
+			s.fault(f)
+		}
+		return
+	case s.last.code.EAV():
+		f.Kind = NoSAV
+	case !eav:
+		f.Kind = NoEAV
+	case f.Got == f.Want && s.locked:
+		s.emit(Whole)
+		return
+	default:
+		f.Kind = ActiveLength
+	}
+	if s.standard || !s.last.code.Blanking() && f.Kind != NoSAV {
+		s.fault(f)
+	} else if !s.last.code.Blanking() {
+		return // outside its picture a sensor may repeat EAV
+	}
+	s.emit(Broken)
+}
+
+// emit passes on the line of the last code.
+func (s *Splitter) emit(state State) {
+	if state == Whole {
+		s.line.ActiveOffset = s.last.at + CodeSize
+		s.line.Active = s.words(s.line.ActiveOffset, s.due())
+		if s.gapKept() && s.eav.at+CodeSize <= s.last.at {
+			s.line.Gap = s.words(s.eav.at+CodeSize, s.last.at)
+		}
+	}
+	s.pass(s.last.code, state)
+	s.eav = seen{}
+}
+
+func (s *Splitter) pass(c Code, state State) {
+	l := &s.line
+	l.Field, l.Blanking, l.State = c.Field(), c.Blanking(), state
+	s.Line(l)
+	l.Gap, l.Active = Words{}, Words{}
+}
+
+func (s *Splitter) fault(f Fault) {
+	if f.Kind <= StrayCode {
+		s.Errors++
+	}
+	if s.Fault != nil {
+		s.Fault(f)
+	}
+}
