@@ -38,6 +38,9 @@ type View struct {
 	Ratio int
 }
 
+// View returns the view that the device was opened with.
+func (d *Device) View() View { return d.opts.View }
+
 // request checks a view against a standard's field, and fills in its defaults.
 func (v View) request(standard Standard) (plan.Request, error) {
 	whole := image.Rect(0, 0, plan.Width, standard.lines())

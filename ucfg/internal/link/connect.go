@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fieldgrab/fieldgrab/capture"
@@ -22,11 +23,11 @@ const (
 var searchOrder = []int{DefaultBaud, 230400, 57600, 38400, 19200, 9600, 4800, 2400, 28800, 14400}
 
 const (
-	// quiet is the silence that shows the line to be idle: more than twice the
-	// 16 ms for which a USB adapter holds bytes back.
-	quiet = 2 * tick
+	// quiet is the silence that shows the line to be idle: twice the 16 ms for
+	// which a USB adapter holds bytes back.
+	quiet = 32 * time.Millisecond
 	// pingPatience is how long an idle board may take over PING.
-	pingPatience = 6 * tick
+	pingPatience = 110 * time.Millisecond
 	// longestSilence is how long a sound board may not answer: a reboot, or a
 	// seek through its whole buffer that an earlier program asked for.
 	longestSilence = 2 * time.Second
@@ -65,7 +66,7 @@ func (l *Link) Connect(ctx context.Context, baud int) error {
 		}
 		l.unsettled, l.settleQuiet = true, 0
 		answered, err := l.greet(ctx, pingPatience)
-		if answered && errors.Is(err, ErrGarbled) { // the right rate can lose a byte too
+		for try := 0; try < 3 && errors.Is(err, ErrGarbled) && l.nearlyPing(); try++ {
 			_, err = l.greet(ctx, pingPatience)
 		}
 		switch heard = heard || answered; {
@@ -76,6 +77,14 @@ func (l *Link) Connect(ctx context.Context, baud int) error {
 		}
 	}
 	return notFound(rates, heard)
+}
+
+// nearlyPing reports whether what greet last read is a board's answer with a
+// byte or two lost, and not the noise of a wrong rate.
+func (l *Link) nearlyPing() bool {
+	return slices.ContainsFunc([]string{"PI", "NG", "*O", "K\r"}, func(part string) bool {
+		return bytes.Contains(l.line[:], []byte(part))
+	})
 }
 
 func notFound(rates []int, heard bool) error {
@@ -131,6 +140,7 @@ func (l *Link) greet(ctx context.Context, limit time.Duration) (answered bool, e
 	if err := l.drain(ctx, quiet+l.wireTime(len(backspaces))); err != nil {
 		return true, err
 	}
+	clear(l.line[:])
 	before := l.received
 	if err := l.send(ctx, Cmd("PING"), limit); err != nil {
 		return l.received != before, err
