@@ -244,13 +244,13 @@ func (s *sensor) card(f family) testcard.Card {
 	if s.bit(senCommonI, 3) {
 		c.Brightness += 0.08
 	}
-	switch {
-	case f == family7640:
+	switch f {
+	case family7640:
 		c.Saturation = float64(int(s.regs[senSaturation]>>4)-7) / 7
-	case f == family7620:
+	case family7620:
 		step, _ := slices.BinarySearch(gammaCurve, s.regs[senGamma])
 		c.Contrast = float64(step-7) / 16
-	case f == family6630:
+	case family6630:
 		c.Contrast = float64(int(s.regs[senContrast]&0xF)-12) / 24
 	default:
 		c.Contrast = above(senContrast, neutral) / 256
