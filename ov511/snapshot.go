@@ -23,8 +23,8 @@ type Snapshot struct {
 	Format capture.Format
 	// Delay is how many frames to let pass first, up to 127.
 	Delay int
-	// SensorWrite, if not nil, is made by the bridge itself just before the
-	// still, and undone by the driver after it.
+	// SensorWrite, if not nil, is made when the still is triggered, and undone
+	// after it. For the button the bridge makes it by itself (section 5.5).
 	SensorWrite *SensorWrite
 }
 
@@ -68,7 +68,7 @@ func newSnapshotter(cfg Snapshot, video layout) (snapshotter, error) {
 func (s *snapshotter) expected() bool { return s.OnButton || s.pending.Load() }
 
 // arm sets up the delay and the sensor write. The bridge makes that write for
-// every snapshot, so with none asked for it is given one that changes nothing.
+// every press of the button, so with none asked for it is given one that changes nothing.
 func (s *snapshotter) arm(ctx context.Context, d *Device) (err error) {
 	s.undo.Register = d.input.inertRegister()
 	if s.SensorWrite != nil {
@@ -94,7 +94,13 @@ func (s *snapshotter) trigger(ctx context.Context, d *Device) error {
 	if s.pending.Swap(true) {
 		return fmt.Errorf("%w with the last snapshot", capture.ErrBusy)
 	}
-	err := d.bridge.write(ctx, regValue{regSnapshot, s.restingBits() | snapSoftware})
+	var err error
+	if w := s.SensorWrite; w != nil {
+		err = d.input.registers().WriteReg(ctx, w.Register, w.Value)
+	}
+	if err == nil {
+		err = d.bridge.write(ctx, regValue{regSnapshot, s.restingBits() | snapSoftware})
+	}
 	s.pending.Store(err == nil)
 	return err
 }

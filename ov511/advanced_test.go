@@ -1,0 +1,168 @@
+package ov511_test
+
+import (
+	"image"
+	"testing"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/ov511"
+	"github.com/fieldgrab/fieldgrab/ov511/ov511sim"
+)
+
+func tune(t *testing.T, dev *ov511.Device, change func(*ov511.Tuning)) {
+	t.Helper()
+	tuning := dev.Advanced().Tuning()
+	change(&tuning)
+	must(t, dev.Advanced().SetTuning(t.Context(), tuning))
+}
+
+func TestTuningReachesItsRegisters(t *testing.T) {
+	dev, chip := open(t, ov511sim.Options{Bridge: ov511sim.OV511})
+	check := func(when string, want map[uint8]uint8) {
+		t.Helper()
+		for r, value := range want {
+			if got := chip.Register(r); got != value {
+				t.Errorf("%s: register %#02x = %#02x, want %#02x", when, r, got, value)
+			}
+		}
+	}
+	check("by default, as in section 5", map[uint8]uint8{
+		0x10: 0, 0x11: 1, 0x20: 1, 0x21: 1, 0x22: 1, 0x23: 0x1A, 0x46: 0, 0x47: 0, 0x51: 0,
+		0x70: 0x1F, 0x71: 5, 0x72: 6, 0x73: 6, 0x74: 0x14, 0x75: 3, 0x76: 4, 0x77: 4,
+		0x80: 0x10, 0x83: 0x43, 0x92: 0x54, 0x9F: 0x55, 0xA0: 0x20, 0xAC: 0x43,
+	})
+
+	tune(t, dev, func(t *ov511.Tuning) {
+		t.DelayHREF, t.FallingEdge, t.FlowControl, t.ReadCycles, t.Refresh = true, true, false, 16, 9
+		t.I2CDivisor, t.I2CTimeout, t.ClockDivisor = 200, 31, 32
+		t.OmniCE.Chroma.ThresholdDown = 77
+		t.Scale, t.LumaFilter = ov511.Scale{Across: 4, Down: 2, OddLines: true}, false
+	})
+	tuned := map[uint8]uint8{0x10: 2, 0x11: 0, 0x20: 0, 0x21: 0, 0x22: 15, 0x23: 9, 0x46: 199, 0x47: 31, 0x51: 31, 0x77: 77}
+	check("tuned", tuned)
+	must(t, dev.Advanced().Reset(t.Context(), ov511.Registers))
+	check("after a reset", tuned)
+	devicetest.Start(t, dev, capture.Config{Width: 160, Height: 240})
+	check("streaming", map[uint8]uint8{0x12: 19, 0x13: 29, 0x14: 2, 0x15: 1, 0x17: 1, 0x18: 2, 0x1F: 6})
+}
+
+func TestTuningIsChecked(t *testing.T) {
+	dev, _ := open(t, ov511sim.Options{})
+	a := dev.Advanced()
+	tuning := a.Tuning()
+	tuning.Scale.Down = 3
+	wantError(t, a.SetTuning(t.Context(), tuning), capture.ErrInvalid, "1, 2, 4 or 8")
+	wantError(t, a.SetTuning(t.Context(), ov511.Tuning{}), capture.ErrInvalid, "I2CDivisor takes 1 to 256")
+	devicetest.Start(t, dev, small)
+	wantError(t, a.SetTuning(t.Context(), a.Tuning()), capture.ErrBusy, "close that first")
+}
+
+func TestShortI2CTimeoutIsReported(t *testing.T) {
+	dev, _ := open(t, ov511sim.Options{})
+	tune(t, dev, func(t *ov511.Tuning) { t.I2CTimeout = 5 })
+	wantError(t, dev.Set(t.Context(), capture.Saturation, 1), capture.ErrTimeout, "I²C")
+}
+
+func TestScalingKeepsTheWholeScene(t *testing.T) {
+	dev, _ := open(t, ov511sim.Options{})
+	tune(t, dev, func(t *ov511.Tuning) { t.Scale = ov511.Scale{Across: 2, Down: 2} })
+	f := devicetest.Next(t, devicetest.Start(t, dev, capture.Config{}))
+	if cardNumber(t, f); f.Bounds().Size() != image.Pt(320, 240) {
+		t.Errorf("size = %v", f.Bounds().Size())
+	}
+}
+
+// nextSnapshot returns the snapshot that must be among the next frames.
+func nextSnapshot(t *testing.T, s capture.Stream) *capture.Frame {
+	t.Helper()
+	for range 20 {
+		if f := devicetest.Next(t, s); f.Snapshot {
+			return f
+		}
+	}
+	t.Fatalf("no snapshot came; lost %v", s.Stats().Lost)
+	return nil
+}
+
+func TestSnapshotHasItsOwnFormat(t *testing.T) {
+	dev, chip := open(t, ov511sim.Options{})
+	const saturation = 0x03
+	tune(t, dev, func(t *ov511.Tuning) {
+		t.Scale = ov511.Scale{Across: 2, Down: 2}
+		t.Snapshot = ov511.Snapshot{
+			OnButton: true, Width: 640, Height: 480, Delay: 3,
+			SensorWrite: &ov511.SensorWrite{Register: saturation, Value: 0},
+		}
+	})
+	s := devicetest.Start(t, dev, capture.Config{})
+	for _, trigger := range []func(){
+		func() { must(t, dev.Advanced().TakeSnapshot(t.Context())) },
+		func() { chip.SetButton(true); chip.SetButton(false) },
+		func() { must(t, dev.Advanced().TakeSnapshot(t.Context())) },
+	} {
+		trigger()
+		if f := nextSnapshot(t, s); f.Bounds().Dx() != 640 || yellowBar(f).Cb < 120 {
+			t.Errorf("the snapshot is %v with a yellow of %v, want it large and grey", f.Bounds(), yellowBar(f))
+		}
+		if f := settled(t, s); f.Snapshot || f.Bounds().Dx() != 320 {
+			t.Errorf("the video did not go on: %v", f.Bounds())
+		} else {
+			cardNumber(t, f) // in colour again
+		}
+	}
+	if lost := s.Stats().Lost; lost.Total() != 0 || chip.Register(0x19) != 0x83 {
+		t.Errorf("lost %v; delay register %#02x", lost, chip.Register(0x19))
+	}
+}
+
+func TestPlainSnapshotLeavesTheSensorAlone(t *testing.T) {
+	dev, chip := open(t, ov511sim.Options{})
+	wantError(t, dev.Advanced().TakeSnapshot(t.Context()), capture.ErrInvalid, "start one first")
+	must(t, dev.Set(t.Context(), capture.Gain, 5))
+	s := devicetest.Start(t, dev, small)
+	must(t, dev.Advanced().TakeSnapshot(t.Context()))
+	if f := nextSnapshot(t, s); f.Bounds().Dx() != small.Width || chip.SensorRegister(0x00) != 5 {
+		t.Errorf("snapshot %v, gain %d", f.Bounds(), chip.SensorRegister(0x00))
+	}
+}
+
+// Each of these stops the video if it is left half done.
+func TestVideoWorksAfterOtherFunctions(t *testing.T) {
+	dev, chip := open(t, ov511sim.Options{})
+	a, ctx := dev.Advanced(), t.Context()
+
+	must(t, a.WritePIO(ctx, 42, 0xC3))
+	if got, err := a.ReadPIO(ctx, 42); err != nil || got != 0xC3 || chip.PIO(42) != 0xC3 {
+		t.Errorf("PIO reads %#x, %v, and holds %#x", got, err, chip.PIO(42))
+	}
+	wantError(t, a.WritePIO(ctx, 64, 0), capture.ErrInvalid, "0 to 63")
+
+	must(t, a.StartSelfTest(ctx, 5))
+	if got := chip.Register(0x3E); got != 0x0D {
+		t.Errorf("self-test register = %#x", got)
+	}
+	must(t, a.StopSelfTest(ctx))
+
+	must(t, a.WriteRegister(ctx, 0x5E, 0x77))
+	must(t, a.Suspend(ctx))
+	_, err := a.ReadRegister(ctx, 0x5E)
+	if wantError(t, err, capture.ErrBusy, "Resume"); !chip.State().Suspended {
+		t.Error("the chip is awake")
+	}
+	must(t, a.Resume(ctx))
+	if got, err := a.ReadRegister(ctx, 0x5E); err != nil || got != 0x77 {
+		t.Errorf("after resuming, the user register = %#x, %v", got, err)
+	}
+
+	must(t, a.Reset(ctx, ov511.Registers))
+	must(t, a.WriteSensor(ctx, 0x07, 0x21))
+	if got, err := a.ReadSensor(ctx, 0x07); err != nil || got != 0x21 {
+		t.Errorf("sensor register = %#x, %v", got, err)
+	}
+
+	s := devicetest.Start(t, dev, small)
+	cardNumber(t, devicetest.Next(t, s))
+	must(t, a.Reset(ctx, ov511.FIFO|ov511.Compressor))
+	cardNumber(t, settled(t, s))
+}
