@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 )
 
 // Format names how a device sends its pictures, and with that the type of
@@ -23,6 +24,10 @@ const (
 	RGB        Format = "rgb"       // *image.RGBA
 	RGB16      Format = "rgb16"     // *image.RGBA64
 )
+
+// HasImage is false for the formats whose layout nobody knows. Their names end in
+// "-bytes", and their frames have only [Frame.Bytes].
+func (f Format) HasImage() bool { return !strings.HasSuffix(string(f), "-bytes") }
 
 // Ratio is an exact fraction, such as the frame rate 30000/1001.
 type Ratio struct {
@@ -64,6 +69,9 @@ type Mode struct {
 	// Rate is the nominal number of frames a second. A device that is short of
 	// bandwidth sends fewer; [Frame.Time] tells when each was taken.
 	Rate Ratio `json:"rate"`
+	// Aspect is a pixel's width over its height. A frame that knows better, as
+	// from a widescreen flag, has its own.
+	Aspect Ratio `json:"aspect"`
 	// Interlaced says that a frame is two fields, taken at different times.
 	Interlaced bool `json:"interlaced"`
 }

@@ -97,7 +97,11 @@ func (d *Device) settings(l layout) []setting {
 }
 
 func (l layout) mode(rate capture.Ratio) capture.Mode {
-	return capture.Mode{Width: l.size.X, Height: l.size.Y, Format: l.name, Rate: rate, Interlaced: l.stacked}
+	return capture.Mode{Width: l.size.X, Height: l.size.Y, Format: l.name, Rate: rate, Aspect: l.aspect(), Interlaced: l.stacked}
+}
+
+func (l layout) aspect() capture.Ratio {
+	return capture.Ratio{Num: 1, Den: 1}.Mul(l.scale.Across, l.scale.Down)
 }
 
 // Modes implements [capture.Device]. It lists the usual sizes and rates. A camera

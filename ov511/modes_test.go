@@ -15,7 +15,7 @@ import (
 
 func TestDefaultIsCompressedAt15(t *testing.T) {
 	dev, _ := open(t, ov511sim.Options{})
-	want := capture.Mode{Width: 640, Height: 480, Format: capture.Compressed, Rate: capture.Ratio{Num: 15, Den: 1}}
+	want := capture.Mode{Width: 640, Height: 480, Format: capture.Compressed, Rate: capture.Ratio{Num: 15, Den: 1}, Aspect: capture.Ratio{Num: 1, Den: 1}}
 	if got := devicetest.Start(t, dev, capture.Config{}).Mode(); got != want {
 		t.Errorf("default mode = %v, want %v", got, want)
 	}

@@ -45,7 +45,7 @@ func (p *painter) deliver(w *wireFrame, l layout, snapshot bool) {
 		return
 	}
 	f.Time, f.Range, f.Button, f.Snapshot = w.time, p.levels, w.flags&flagButton != 0, snapshot
-	f.Aspect = capture.Ratio{Num: 1, Den: 1}.Mul(l.scale.Across, l.scale.Down)
+	f.Aspect = l.aspect()
 	switch {
 	case l.stacked:
 		f.Field = capture.BottomFirst

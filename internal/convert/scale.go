@@ -52,7 +52,7 @@ func SquareSize(size image.Point, aspect capture.Ratio) image.Point {
 	w, h, a := float64(size.X), float64(size.Y), aspect.Float()
 	switch {
 	case a > 1.03:
-		w = math.Round(w*min(a, 4)/2) * 2
+		w = math.Round(w*min(a, 4)/16) * 16 // x264 shows stripes at other widths
 	case a > 0 && a < 0.97:
 		h = math.Round(h/max(a, 0.25)/2) * 2
 	}

@@ -28,7 +28,7 @@ func (d *deinterlacer) outputMode() capture.Mode {
 	if d.doubles() {
 		m.Rate = m.Rate.Mul(2, 1)
 		if d.method == capture.Fields {
-			m.Height = (m.Height + 1) / 2
+			m.Height, m.Aspect = (m.Height+1)/2, m.Aspect.Mul(1, 2)
 		}
 	}
 	m.Interlaced = m.Interlaced && d.method == capture.Weave

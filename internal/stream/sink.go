@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -56,7 +57,7 @@ func (s *Sink) Frame() *capture.Frame { return s.pool.Get() }
 // the frame is two fields woven, or one field that has no partner.
 func (s *Sink) Deliver(f *capture.Frame) {
 	if f.Aspect == (capture.Ratio{}) {
-		f.Aspect = capture.Ratio{Num: 1, Den: 1}
+		f.Aspect = cmp.Or(s.engine.plan.Mode.Aspect, capture.Ratio{Num: 1, Den: 1})
 	}
 	s.quiet = time.Time{}
 	s.fields.process(f)
