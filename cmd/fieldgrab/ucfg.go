@@ -1,7 +1,128 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldgrab/fieldgrab/internal/output"
+	"github.com/fieldgrab/fieldgrab/ucfg"
+)
 
 func (a *app) ucfgCommand() *cobra.Command {
-	return group("ucfg", "What only this chip has")
+	read, write := a.ucfgRegisterCommands()
+	return group("ucfg", "A uCFG's inputs, triggers, memories and codec",
+		a.ucfgStatusCommand(), a.ucfgDownloadCommand(), a.ucfgTriggerCommand(), a.ucfgLearnCommand(),
+		a.ucfgConfigCommand(), a.ucfgEEPROMCommand(), read, write,
+		a.ucfgAction("reboot", "Restart the board, which applies a restored configuration", ucfg.Commands.Boot),
+		a.ucfgSimulateCommand())
+}
+
+// ucfgAction returns a subcommand that takes only a source.
+func (a *app) ucfgAction(name, short string, do func(ucfg.Commands, context.Context) error) *cobra.Command {
+	return &cobra.Command{
+		Use: name + " SOURCE", Short: short, Args: needs("SOURCE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error { return do(dev.Advanced(), cmd.Context()) })
+		},
+	}
+}
+
+func (a *app) ucfgStatusCommand() *cobra.Command {
+	return a.ucfgAction("status", "Show which inputs have a signal, and the state of the triggers", func(c ucfg.Commands, ctx context.Context) error {
+		signals, err := c.Signals(ctx)
+		if err != nil {
+			return err
+		}
+		selected, inputErr := c.Input(ctx)
+		latched, latchErr := c.Latch(ctx)
+		active, activeErr := c.ActiveTriggers(ctx)
+		if err := cmp.Or(inputErr, latchErr, activeErr); err != nil {
+			return err
+		}
+		var out bytes.Buffer
+		for i, signal := range signals {
+			fmt.Fprintf(&out, "input %d: %s%s\n", i+1, ucfgWord(signal, "signal", "no signal"), ucfgWord(i+1 == selected, ", selected", ""))
+		}
+		for i, on := range active {
+			fmt.Fprintf(&out, "trigger %d: %s%s\n", i+1, ucfgWord(on, "active", "idle"), ucfgWord(i+1 == latched, ", latched", ""))
+		}
+		_, err = out.WriteTo(a.stdout)
+		return err
+	})
+}
+
+func ucfgWord(condition bool, yes, no string) string {
+	if condition {
+		return yes
+	}
+	return no
+}
+
+// ucfgOutput is the -o and -y flags.
+type ucfgOutput struct {
+	path      string
+	overwrite bool
+}
+
+func (o *ucfgOutput) add(cmd *cobra.Command, usage string) *cobra.Command {
+	cmd.Flags().StringVarP(&o.path, "output", "o", "", usage)
+	cmd.Flags().BoolVarP(&o.overwrite, "yes", "y", false, "replace files that exist")
+	return cmd
+}
+
+func (o *ucfgOutput) write(path string, content io.WriterTo) error {
+	var data bytes.Buffer
+	if _, err := content.WriteTo(&data); err != nil {
+		return err
+	}
+	return output.WriteFile(path, data.Bytes(), o.overwrite)
+}
+
+func (a *app) ucfgLearnCommand() *cobra.Command {
+	var out ucfgOutput
+	return out.add(&cobra.Command{
+		Use:   "learn-codec SOURCE -o CODEC.json",
+		Short: "Work out the board's unpublished compression",
+		Long: `Work out the board's unpublished compression, and prove it on a new field.
+
+Point the camera at a detailed scene that has both black and white in it. This
+takes about two minutes at 115200 baud. Afterwards, add ",codec=CODEC.json,ratio=4"
+to the source to download compressed. If no ratio can be modelled exactly, the
+samples are saved as CODEC.samples.json instead.`,
+		Example: "  fieldgrab ucfg learn-codec ucfg:/dev/ttyUSB0 -o codec.json",
+		Args:    needs("SOURCE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if out.path == "" {
+				return usagef("-o CODEC.json is missing")
+			}
+			samplesPath := strings.TrimSuffix(out.path, filepath.Ext(out.path)) + ".samples.json"
+			if err := cmp.Or(output.CheckFile(out.path, out.overwrite), output.CheckFile(samplesPath, out.overwrite)); err != nil {
+				return err
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error {
+				codec, err := dev.LearnCodec(cmd.Context(), func(stage string) { a.notef("%s", stage) })
+				if codec == nil {
+					return err
+				}
+				fmt.Fprintln(a.stdout, codec)
+				path, holds := out.path, "codec"
+				if len(codec.Ratios()) == 0 {
+					path, holds = samplesPath, "samples"
+				}
+				if writeErr := out.write(path, codec); writeErr != nil {
+					return errors.Join(err, writeErr)
+				}
+				a.notef("saved the %s in %s", holds, path)
+				return err
+			})
+		},
+	}, "write the codec to `CODEC.json`")
 }

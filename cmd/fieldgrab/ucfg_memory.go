@@ -1,0 +1,171 @@
+package main
+
+import (
+	"context"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldgrab/fieldgrab/internal/output"
+	"github.com/fieldgrab/fieldgrab/ucfg"
+)
+
+// ucfgByteCommand returns a subcommand whose arguments are a source and bytes.
+func (a *app) ucfgByteCommand(use, short string, do func(context.Context, ucfg.Commands, []uint8) error) *cobra.Command {
+	names := strings.Fields(use)[1:]
+	return &cobra.Command{
+		Use: use, Short: short, Args: needs(names...),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			var values []uint8
+			for i := 1; i < len(args); i++ {
+				n, err := number(names[i], args[i], 0xFF)
+				if err != nil {
+					return err
+				}
+				values = append(values, uint8(n))
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error { return do(cmd.Context(), dev.Advanced(), values) })
+		},
+	}
+}
+
+func (a *app) ucfgPrintByte(value uint8, err error) error {
+	if err == nil {
+		_, err = fmt.Fprintf(a.stdout, "%#02x\n", value)
+	}
+	return err
+}
+
+func (a *app) ucfgRegisterCommands() (read, write *cobra.Command) {
+	var address uint8
+	read = a.ucfgByteCommand("read SOURCE REGISTER", "Read a register of the video decoder, or of another I²C chip",
+		func(ctx context.Context, c ucfg.Commands, n []uint8) error {
+			return a.ucfgPrintByte(c.ReadI2C(ctx, address, n[0]))
+		})
+	write = a.ucfgByteCommand("write SOURCE REGISTER VALUE", "Write a register of the video decoder, or of another I²C chip",
+		func(ctx context.Context, c ucfg.Commands, n []uint8) error {
+			return c.WriteI2C(ctx, address, n[0], n[1])
+		})
+	for _, cmd := range []*cobra.Command{read, write} {
+		cmd.Flags().Uint8Var(&address, "address", 74, "the chip's 8-bit I²C `ADDRESS`, which is twice the 7-bit one")
+	}
+	return read, write
+}
+
+func (a *app) ucfgEEPROMCommand() *cobra.Command {
+	dump := a.ucfgAction("dump", "Show all 256 bytes", func(c ucfg.Commands, ctx context.Context) (err error) {
+		var data [256]byte
+		for address := range data {
+			if data[address], err = c.ReadEEPROM(ctx, uint8(address)); err != nil {
+				return err
+			}
+		}
+		_, err = io.WriteString(a.stdout, hex.Dump(data[:]))
+		return err
+	})
+	read := a.ucfgByteCommand("read SOURCE ADDRESS", "Read one byte", func(ctx context.Context, c ucfg.Commands, n []uint8) error {
+		return a.ucfgPrintByte(c.ReadEEPROM(ctx, n[0]))
+	})
+	write := a.ucfgByteCommand("write SOURCE ADDRESS VALUE", "Write one byte", func(ctx context.Context, c ucfg.Commands, n []uint8) error {
+		return c.WriteEEPROM(ctx, n[0], n[1])
+	})
+	return group("eeprom", "The 256 bytes of EEPROM that are kept for the user", dump, read, write)
+}
+
+func (a *app) ucfgConfigCommand() *cobra.Command {
+	var out ucfgOutput
+	dump := out.add(&cobra.Command{
+		Use: "dump SOURCE [-o FILE]", Short: "Save the configuration", Args: needs("SOURCE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			toFile := out.path != "" && out.path != "-"
+			if toFile {
+				if err := output.CheckFile(out.path, out.overwrite); err != nil {
+					return err
+				}
+			}
+			config, err := a.ucfgBoardConfig(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			} else if toFile {
+				return out.write(out.path, config)
+			}
+			_, err = config.WriteTo(a.stdout)
+			return err
+		},
+	}, "write to `FILE`, not to standard output")
+
+	diff := &cobra.Command{
+		Use: "diff SOURCE|FILE FILE", Short: "List the bytes in which a board or a dump differs from a dump", Args: needs("SOURCE", "FILE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			second, err := ucfgFileConfig(args[1])
+			if err != nil {
+				return err
+			}
+			var first *ucfg.Config
+			if strings.HasPrefix(args[0], "ucfg:") || strings.HasPrefix(args[0], "sim:") {
+				first, err = a.ucfgBoardConfig(cmd.Context(), args[0])
+			} else {
+				first, err = ucfgFileConfig(args[0])
+			}
+			if err != nil {
+				return err
+			}
+			addresses := first.Diff(second)
+			for _, address := range addresses {
+				fmt.Fprintf(a.stdout, "%02x: %02x -> %02x\n", address, first[address], second[address])
+			}
+			a.notef("different: %s", plural(len(addresses), "byte"))
+			return nil
+		},
+	}
+
+	restore := &cobra.Command{
+		Use: "restore SOURCE FILE", Short: "Write a dump back to the board's EEPROM", Args: needs("SOURCE", "FILE"),
+		Long: `Write a dump back to the board's EEPROM. It applies after "fieldgrab ucfg reboot".
+
+A dump with another baud rate or line polarity may leave the board unreachable.
+Jumper J3 then brings it back at 115200 baud.`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			config, err := ucfgFileConfig(args[1])
+			if err != nil {
+				return err
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error {
+				written, err := dev.RestoreConfig(cmd.Context(), config)
+				if err == nil {
+					a.notef("%s written%s", plural(len(written), "byte"), ucfgWord(len(written) > 0, "; reboot the board to apply them", ""))
+				}
+				return err
+			})
+		},
+	}
+	return group("config", "Save, compare and restore the board's stored configuration", dump, diff, restore)
+}
+
+func (a *app) ucfgBoardConfig(ctx context.Context, source string) (config *ucfg.Config, err error) {
+	err = withChip(ctx, a, source, func(dev *ucfg.Device) (err error) {
+		if forced, _ := dev.Advanced().ForcedDefaults(ctx); forced { // the dump reports a board that fails
+			a.notef("warning: jumper J3 is fitted, so the board is not using this configuration")
+		}
+		config, err = dev.DumpConfig(ctx)
+		return err
+	})
+	return config, err
+}
+
+func ucfgFileConfig(path string) (*ucfg.Config, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	config, err := ucfg.ReadConfig(file)
+	if err != nil {
+		return nil, fmt.Errorf("%w (%s)", err, path)
+	}
+	return config, nil
+}

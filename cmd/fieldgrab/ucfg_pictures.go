@@ -1,0 +1,133 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/output"
+	"github.com/fieldgrab/fieldgrab/ucfg"
+)
+
+func (a *app) ucfgDownloadCommand() *cobra.Command {
+	var out ucfgOutput
+	return out.add(&cobra.Command{
+		Use:   "download SOURCE -o OUT",
+		Short: "Save the field that the board holds, without grabbing another",
+		Example: `  fieldgrab capture ucfg:/dev/ttyUSB0,step=8 -o thumbnail.png
+  fieldgrab ucfg download ucfg:/dev/ttyUSB0,crop=200x60+300+90 -o detail.png`,
+		Args: needs("SOURCE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return a.ucfgSave(cmd.Context(), args[0], out, 1, (*ucfg.Device).Download)
+		},
+	}, "write to `OUT`, as capture does")
+}
+
+func (a *app) ucfgTriggerCommand() *cobra.Command {
+	var out ucfgOutput
+	var count int
+	wait := out.add(&cobra.Command{
+		Use:     "wait SOURCE -o OUT",
+		Short:   "Save the picture of each trigger, starting with one that is latched",
+		Example: "  fieldgrab ucfg trigger wait ucfg:/dev/ttyUSB0 -o door%04d.png",
+		Args:    needs("SOURCE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("frames") && count <= 0 {
+				return usagef("-n takes 1 or more, not %d", count)
+			}
+			return a.ucfgSave(cmd.Context(), args[0], out, count, func(dev *ucfg.Device, ctx context.Context, v ucfg.View) (*ucfg.Picture, error) {
+				a.notef("waiting for a trigger")
+				return dev.WaitTrigger(ctx, v)
+			})
+		},
+	}, "write to `OUT`, as capture does")
+	wait.Flags().IntVarP(&count, "frames", "n", 0, "stop after this many `FRAMES`")
+
+	fire := &cobra.Command{
+		Use:   "fire SOURCE TRIGGER",
+		Short: "Do what trigger input 1 to 4 does",
+		Args:  needs("SOURCE", "TRIGGER"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			trigger, err := number("TRIGGER", args[1], 4)
+			if err != nil || trigger == 0 {
+				return usagef("TRIGGER takes 1 to 4, not %q", args[1])
+			}
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error { return dev.Trigger(cmd.Context(), int(trigger)) })
+		},
+	}
+	enable := func(on bool) func(ucfg.Commands, context.Context) error {
+		return func(c ucfg.Commands, ctx context.Context) error { return c.EnableTriggers(ctx, on) }
+	}
+	return group("trigger", "Wait for, fire and arm the triggers", wait, fire,
+		a.ucfgAction("clear", "Clear the latch, which arms a one-shot board", ucfg.Commands.ClearLatch),
+		a.ucfgAction("on", "Switch the triggers on", enable(true)),
+		a.ucfgAction("off", "Switch the triggers off, until the next capture or restart", enable(false)))
+}
+
+// ucfgSave writes count pictures, or with 0 as many as come before Ctrl-C.
+func (a *app) ucfgSave(ctx context.Context, source string, out ucfgOutput, count int, take func(*ucfg.Device, context.Context, ucfg.View) (*ucfg.Picture, error)) error {
+	if out.path == "" {
+		return usagef("-o OUT is missing")
+	}
+	target, err := output.Parse(out.path, out.overwrite, a.stdout)
+	if err != nil {
+		return err
+	}
+	if target.Single() {
+		if count > 1 {
+			return usagef("%s holds one picture; for %d, put %%04d in its name", out.path, count)
+		}
+		count = 1
+	}
+	var writer output.Writer // made for the first picture's size
+	err = withChip(ctx, a, source, func(dev *ucfg.Device) error {
+		for written := 0; count == 0 || written < count; {
+			p, err := take(dev, ctx, dev.View())
+			switch {
+			case ctx.Err() != nil && written > 0:
+				return nil
+			case ctx.Err() != nil:
+				return errors.New("no picture came, so nothing was written")
+			case errors.Is(err, capture.ErrNoSignal) && count != 1:
+				a.notef("warning: %v", err)
+				continue
+			case err != nil:
+				return err
+			}
+			f := ucfgPresent(p.Frame, dev.View(), target.Progressive())
+			if writer == nil {
+				size := f.Bounds().Size()
+				writer = target.Writer(capture.Mode{Width: size.X, Height: size.Y, Rate: capture.Ratio{Num: 1, Den: 1}}, false)
+			}
+			if err := writer.Write(f); err != nil {
+				return err
+			}
+			if written++; p.Trigger != 0 {
+				a.notef("picture %d: trigger %d, input %d", written, p.Trigger, p.Input)
+			}
+		}
+		return nil
+	})
+	if writer != nil {
+		err = joinNew(err, writer.Close())
+	}
+	return err
+}
+
+// ucfgPresent prepares a field for people as the manual does, if it goes to a
+// still. Other outputs get the samples untouched.
+func ucfgPresent(f *capture.Frame, v ucfg.View, still bool) *capture.Frame {
+	if !still {
+		return f
+	}
+	if cmp.Or(v.StepX, 1) < 2*cmp.Or(v.StepY, 1) { // otherwise it is not squashed
+		f = ucfg.Interpolate(f)
+	}
+	if v.Gray {
+		return f
+	}
+	return &capture.Frame{Image: ucfg.RGBA(f), Aspect: f.Aspect, Time: f.Time}
+}
