@@ -49,6 +49,7 @@ func ucfgOpener(r *request, open func(context.Context, *ucfg.Options) (*ucfg.Dev
 		Logger:     r.log,
 		Baud:       o.Int("baud", 0, 2400, 230400),
 		Standard:   source.Choice(o, "standard", "", map[string]ucfg.Standard{"ntsc": ucfg.NTSC, "pal": ucfg.PAL}),
+		Latency:    o.Duration("latency", 0),
 		SwapFields: o.Bool("swap-fields", false),
 		View: ucfg.View{
 			Crop:  source.Parse(o, "crop", image.Rectangle{}, "a part of the field, such as 320x100+200+70", parseUCFGCrop),

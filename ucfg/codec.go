@@ -41,8 +41,8 @@ type codecFile struct {
 // comparing raw and compressed reads of one field. It then proves each table by
 // reproducing, byte for byte, what the board sends for a new field.
 //
-// It needs a still or moving scene with much detail and both black and white in
-// it, and takes about three minutes at 115200 baud. If stage is not nil, it is
+// It needs a scene with much detail and both black and white in
+// it, and takes about two minutes at 115200 baud. If stage is not nil, it is
 // told what is being done. If a ratio cannot be modelled, the error wraps
 // [ErrNoModel] and the codec is returned too, with the other ratios and all samples.
 func (d *Device) LearnCodec(ctx context.Context, stage func(string)) (*Codec, error) {

@@ -1,6 +1,7 @@
 package ucfg
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/clock"
@@ -28,6 +30,10 @@ type Options struct {
 	// Baud is the board's rate, from 2400 to 230400. If it is 0 the usual rates
 	// are tried, or 115200 is assumed on a port whose rate cannot be set.
 	Baud int
+	// Latency is how long the port holds a reply back, which decides whether many
+	// short commands beat a few long ones. If it is 0, the 16 ms of the commonest
+	// USB adapters is assumed. A built-in port has about 1 ms.
+	Latency time.Duration
 	// Standard is the one that the board is configured for. No command reports
 	// it, so by default it is taken from a signal that the board accepts.
 	Standard Standard
@@ -39,6 +45,11 @@ type Options struct {
 	// Codec decodes compressed downloads; see [Device.LearnCodec].
 	Codec *Codec
 }
+
+const (
+	usbLatency = 16 * time.Millisecond
+	maxLatency = 100 * time.Millisecond
+)
 
 // Device is an open uCFG. It implements [capture.Device].
 type Device struct {
@@ -99,6 +110,7 @@ func Open(ctx context.Context, port io.ReadWriteCloser, opts *Options) (*Device,
 		port.Close()
 		return nil, err
 	}
+	d.opts.Latency = cmp.Or(d.opts.Latency, usbLatency)
 	log := d.opts.Logger
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
@@ -116,6 +128,9 @@ func (o *Options) check() error {
 		if err := checkRange("the baud rate", o.Baud, link.MinBaud, link.MaxBaud); err != nil {
 			return err
 		}
+	}
+	if o.Latency < 0 || o.Latency > maxLatency {
+		return fmt.Errorf("ucfg: %w: the latency runs from 0 to %v, not %v", capture.ErrInvalid, maxLatency, o.Latency)
 	}
 	if o.Standard != "" && o.Standard != NTSC && o.Standard != PAL {
 		return fmt.Errorf("ucfg: %w: the standard is %s or %s, not %q", capture.ErrInvalid, NTSC, PAL, o.Standard)

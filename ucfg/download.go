@@ -51,7 +51,7 @@ func (d *Device) planFor(v View, f facts) (plan.Plan, error) {
 	// Without the board's integrator in the loop, errors add up until the next start byte.
 	table, _ := d.opts.Codec.table(r.Ratio)
 	r.ByLine = table != nil && table.OpenLoop
-	return plan.Best(r, plan.Board{Baud: f.baud, Windows: f.windows}), nil
+	return plan.Best(r, plan.Board{Baud: f.baud, Windows: f.windows, Latency: d.opts.Latency}), nil
 }
 
 func (d *Device) newDownload(v View) (*download, error) {

@@ -16,9 +16,11 @@ import (
 // tables, one with the frame's shape, and two that take one pass in colour.
 var listedSteps = []image.Point{{1, 1}, {2, 1}, {2, 2}, {3, 3}, {4, 4}, {5, 5}, {8, 8}, {16, 16}}
 
-// grabCost is the usual time that a picture takes apart from its download: the
-// wait for the field, and four commands.
-const grabCost = 35*time.Millisecond + 4*plan.Turnround
+// Apart from its download, a picture takes a wait for the field and some commands.
+const (
+	fieldWait    = 35 * time.Millisecond
+	grabCommands = 4
+)
 
 // choice is a mode and the view behind it. An interlaced mode is twice as tall
 // as its view.
@@ -96,7 +98,7 @@ func (d *Device) choice(f facts, v View, interlaced bool) (choice, bool) {
 	} else if v.Ratio > 1 {
 		m.Format = capture.Compressed
 	}
-	m.Rate = capture.Ratio{Num: 1, Den: 1}.Mul(1000, int((p.Time+grabCost)/time.Millisecond))
+	m.Rate = capture.Ratio{Num: 1, Den: 1}.Mul(1000, int((p.Time+fieldWait+grabCommands*d.opts.Latency)/time.Millisecond))
 	if interlaced {
 		if m.Height *= 2; f.fields == bothFields {
 			m.Rate = m.Rate.Mul(1, 2)

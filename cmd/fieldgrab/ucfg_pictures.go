@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -97,7 +100,7 @@ func (a *app) ucfgSave(ctx context.Context, source string, out ucfgOutput, count
 			case err != nil:
 				return err
 			}
-			f := ucfgPresent(p.Frame, dev.View(), target.Progressive())
+			f := ucfgPresent(p.Frame, dev.View(), ucfgIsStill(out.path))
 			if writer == nil {
 				size := f.Bounds().Size()
 				writer = target.Writer(capture.Mode{Width: size.X, Height: size.Y, Rate: capture.Ratio{Num: 1, Den: 1}}, false)
@@ -115,6 +118,10 @@ func (a *app) ucfgSave(ctx context.Context, source string, out ucfgOutput, count
 		err = joinNew(err, writer.Close())
 	}
 	return err
+}
+
+func ucfgIsStill(path string) bool {
+	return slices.Contains([]string{".png", ".jpg", ".jpeg"}, strings.ToLower(filepath.Ext(path)))
 }
 
 // ucfgPresent prepares a field for people as the manual does, if it goes to a

@@ -24,8 +24,6 @@ const (
 )
 
 const (
-	// Turnround is what a command costs beyond its bytes, on a USB adapter.
-	Turnround = 16 * time.Millisecond
 	// StepTime is what the board takes to move its pointer by one. It is inferred
 	// from Table 3, where three passes never take less than 4 to 5 s.
 	StepTime = 4 * time.Microsecond
@@ -34,6 +32,8 @@ const (
 	// chunkTime is how long one reply may take. A reply cannot be stopped, so
 	// this is the delay of a control or a cancel, and the price of a lost byte.
 	chunkTime = 1250 * time.Millisecond
+	// windowTime is longer, because each further window seeks from the start.
+	windowTime = 2 * time.Second
 
 	// MaxSendSkip is the largest skip used with SEND. The manual gives no
 	// range, and the firmware may keep it in a byte.
@@ -62,7 +62,8 @@ func (r Request) Size() image.Point {
 // Board is what the choice depends on.
 type Board struct {
 	Baud    int
-	Windows bool // it has SNDW
+	Windows bool          // it has SNDW
+	Latency time.Duration // what a command costs beyond its bytes
 }
 
 func (b Board) byteTime() time.Duration { return 10 * time.Second / time.Duration(b.Baud) }
@@ -232,6 +233,9 @@ func (p *Plan) add(b Board, g grid) (best Pass, found bool) {
 			Cols: g.count, Rows: p.Size().Y, Ratio: p.Ratio, Pitch: g.count, Base: p.Samples,
 		}
 		pass.Chunk = int(chunkTime/pass.byteTime(b)) * p.Ratio
+		if method == Window {
+			pass.Chunk = int(windowTime / pass.byteTime(b))
+		}
 		switch stride := p.StepY * LineBytes; {
 		case method == Window && (!b.Windows || p.Ratio > 1 || g.skip > LineBytes || g.count > pass.Chunk),
 			method != Window && g.skip > MaxSendSkip,
@@ -278,7 +282,7 @@ func (p *Pass) cost(b Board) Cost {
 		c.Bytes += r.Reply
 		done, pointer = done+r.Samples, r.End
 	}
-	c.Time = time.Duration(c.Commands)*(Turnround+commandBytes*b.byteTime()) +
+	c.Time = time.Duration(c.Commands)*(b.Latency+commandBytes*b.byteTime()) +
 		time.Duration(c.Bytes)*p.byteTime(b) + time.Duration(steps)*StepTime
 	return c
 }
