@@ -64,7 +64,7 @@ func Bayer8(dst *image.RGBA, data []byte, pattern Pattern) error {
 			start = 1
 		}
 		end := start
-		if n := (w - 1 - start) &^ 1; n >= 8 {
+		if n := (w - 1 - start) &^ 1; n >= vectorWidth {
 			end += n
 			bayerPairs(out[4*start:4*end], up[start-1:end+1], mid[start-1:end+1], down[start-1:end+1], blue)
 		}
@@ -78,50 +78,54 @@ func Bayer8(dst *image.RGBA, data []byte, pattern Pattern) error {
 	return nil
 }
 
-// bayerPairs fills dst, an even number of pixels and at least 8, of which the
-// first is not green. The three rows reach one sample further on either side.
+// bayerPairs fills dst, an even number of pixels and at least vectorWidth, of
+// which the first is not green. The three rows reach one sample further on either side.
 func bayerPairs(dst, up, mid, down []byte, blue bool) {
 	n := len(dst) / 4
-	if useAssembly && hasArithmeticKernels && n >= vectorWidth {
+	if useAssembly && hasArithmeticKernels {
 		bayerPairsAsm(dst, up, mid, down, blue)
 		return
 	}
-	up, down = up[:len(mid)], down[:len(mid)]
-	for x := 0; x < n; x += 8 {
-		x := min(x, n-8)
-		// Each lane serves one pair, and needs four columns:
-		//
-		//	other  green  other  green
-		//	left   own    green  next     own and green are the pair
-		//	other  green  other  green
-		u, m, d := up[x:x+10], mid[x:x+10], down[x:x+10]
-		upLeft, upOwn := evenOdd(u)
-		downLeft, downOwn := evenOdd(d)
-		left, own := evenOdd(m)
-		green, next := evenOdd(m[2:])
-		alongGreen := binary.LittleEndian.Uint64(u[2:])&lowBytes + binary.LittleEndian.Uint64(d[2:])&lowBytes
-
-		g0 := (left + green + upOwn + downOwn + 2*eachWord) >> 2 & lowBytes
-		r0, b0 := own, (upLeft+downLeft+alongGreen+2*eachWord)>>2&lowBytes
-		r1, b1 := (own+next+eachWord)>>1&lowBytes, (alongGreen+eachWord)>>1&lowBytes
-		if blue {
-			r0, b0, r1, b1 = b0, r0, b1, r1
+	for x := 0; x < n; x += vectorWidth {
+		x := min(x, n-vectorWidth)
+		type row = *[1 + vectorWidth + 1]byte
+		out, u, m, d := (*[4 * vectorWidth]byte)(dst[4*x:]), row(up[x:]), row(mid[x:]), row(down[x:])
+		for i := 0; i <= vectorWidth-8; i += 8 {
+			bayerEight((*[32]byte)(out[4*i:]), (*[10]byte)(u[i:]), (*[10]byte)(m[i:]), (*[10]byte)(d[i:]), blue, lowBytes)
 		}
-		out := (*[32]byte)(dst[4*x : 4*x+32])
-		putAlternate(out[:], r0|g0<<8, b0|^uint64(lowBytes))
-		putAlternate(out[4:], r1|green<<8, b1|^uint64(lowBytes))
 	}
 }
 
-// putAlternate stores four pixels, whose halves are in the lanes of rg and ba,
-// with a gap of one pixel after each.
-func putAlternate(dst []byte, rg, ba uint64) {
-	const low = 0x0000FFFF0000FFFF
-	even, odd := rg&low|ba&low<<16, rg>>16&low|ba&^low
-	binary.LittleEndian.PutUint32(dst, uint32(even))
-	binary.LittleEndian.PutUint32(dst[8:], uint32(odd))
-	binary.LittleEndian.PutUint32(dst[16:], uint32(even>>32))
-	binary.LittleEndian.PutUint32(dst[24:], uint32(odd>>32))
+// bayerEight makes four pairs, one in each 16-bit lane. A pair needs four columns:
+//
+//	other  green  other  green
+//	left   own    green  next     own and green are the pair
+//	other  green  other  green
+//
+// The mask low is always lowBytes. Were it a constant, the compiler would store
+// the alpha bytes one by one.
+func bayerEight(dst *[32]byte, up, mid, down *[10]byte, blue bool, low uint64) {
+	le := binary.LittleEndian
+	column := func(row *[10]byte, i int) uint64 { return le.Uint64(row[i:]) & low }
+	alongGreen, own, green := column(up, 2)+column(down, 2), column(mid, 1), column(mid, 2)
+	// Times 64, a sum of four has its mean in the high byte of its lane.
+	g0 := (column(mid, 0) + green + column(up, 1) + column(down, 1) + 2*eachWord) << 6 &^ low
+	r0, b0 := own, (column(up, 0)+column(down, 0)+alongGreen+2*eachWord)>>2&low
+	r1, b1 := (own+le.Uint64(mid[2:])>>8&low+eachWord)>>1&low, (alongGreen+eachWord)>>1&low
+	if blue {
+		r0, b0, r1, b1 = b0, r0, b1, r1
+	}
+	// put stores four pixels, each with a gap after it.
+	put := func(at int, rg, ba uint64) {
+		swap := (rg>>16 ^ ba) & 0x0000FFFF0000FFFF
+		even, odd := rg^swap<<16, ba^swap
+		le.PutUint32(dst[at:], uint32(even))
+		le.PutUint32(dst[at+8:], uint32(odd))
+		le.PutUint32(dst[at+16:], uint32(even>>32))
+		le.PutUint32(dst[at+24:], uint32(odd>>32))
+	}
+	put(0, r0|g0, b0|^low)
+	put(4, r1|green<<8, b1|^low)
 }
 
 func bayerPixel(dst, up, mid, down []byte, x int, greenFirst, blue bool) {
@@ -170,7 +174,7 @@ func Bayer16(dst *image.RGBA64, data []byte, pattern Pattern, l Layout16) error 
 			_, next := neighbours(x, w)
 			right, rightAlong := column(next)
 			r, g, b := bilinear(own, left+right, along, leftAlong+rightAlong, green, blue)
-			putRGBA64(out[8*x:], r, g, b)
+			binary.BigEndian.PutUint64(out[8*x:8*x+8], uint64(r)<<48|uint64(g)<<32|uint64(b)<<16|0xFFFF)
 			left, leftAlong, own, along, green = own, along, right, rightAlong, !green
 		}
 	}

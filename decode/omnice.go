@@ -83,15 +83,16 @@ func (f *omniceFrame) segments(data []byte, assembly bool) (used int) {
 	case assembly:
 		return omniceGrayAsm(f, data, &omniceTables)
 	}
+	var blocks blockDecoder
 	for f.left > 0 && len(data)-used >= segmentReach {
 		luma := 1
 		if f.colour {
-			used += omniceBlock(f.cb.next(), f.cb.stride, data[used:], &chromaPlaces)
-			used += omniceBlock(f.cr.next(), f.cr.stride, data[used:], &chromaPlaces)
+			used += blocks.decode(f.cb.next(), f.cb.stride, data[used:], &chromaWeights)
+			used += blocks.decode(f.cr.next(), f.cr.stride, data[used:], &chromaWeights)
 			luma = lumaTilesPerSegment
 		}
 		for range luma {
-			used += omniceBlock(f.y.next(), f.y.stride, data[used:], &lumaPlaces)
+			used += blocks.decode(f.y.next(), f.y.stride, data[used:], &lumaWeights)
 		}
 		f.left -= luma
 	}

@@ -5,115 +5,77 @@ import (
 	"math/bits"
 )
 
-// coefficients holds the one of frequencies (v, h) at 4*h+v. Its length is a
-// power of two, which spares the bounds checks.
-type coefficients [32]int16
+// coefficients holds a block's quantised values, by horizontal and then vertical
+// frequency.
+type coefficients [4][4]int16
 
-// unusedCoefficient is where the values go that are parsed and thrown away.
-const unusedCoefficient = 16
+// blockDecoder is the portable decoder of blocks.
+type blockDecoder struct {
+	// values holds the start of a block's 8-bit AC values, after room for DC. The
+	// rest stays zero, so indexing it does what the assembly's byte shuffle does.
+	values [256]byte
+	c      coefficients
+}
 
-// omniceBlock decodes the tile at the start of data, which has at least
-// blockWindow bytes, and returns its length.
-func omniceBlock(dst []byte, stride int, data []byte, p *places) int {
+// decode decodes the tile at the start of data, which has at least blockWindow
+// bytes, and returns its length.
+func (d *blockDecoder) decode(dst []byte, stride int, data []byte, w *verticalWeights) int {
 	b := (*[blockWindow]byte)(data)
 	header := b[0]
 	sent := (binary.BigEndian.Uint64(b[1:]) | omniceTables.force[header]) & omniceTables.keep[header]
 	start := int(omniceTables.values[header])
-	word := func(i int) int16 { return int16(b[i&(blockWindow-1)]) | int16(b[(i+1)&(blockWindow-1)])<<8 }
-	dc := word(start-2) << 4 >> 4
+	dc := int16(binary.LittleEndian.Uint16(b[start-dcBytes:])) << 4 >> 4
 	if sent == 0 {
 		fillTile(dst, stride, dc)
 		return start
 	}
-
-	var c coefficients
-	c[0] = dc
 	size := bits.OnesCount64(sent)
-	used := bits.Reverse32(uint32(sent>>32)) & (2<<lastUsed - 1)
 	if header&headerNarrow != 0 {
-		for at := start; used != 0; used, at = used&(used-1), at+1 {
-			place := p[bits.TrailingZeros32(used)&31]
-			c[place.index&31] = int16(int8(b[at&(blockWindow-1)])) * int16(place.scale)
-		}
+		*(*[lastUsed]byte)(d.values[dcBytes:]) = [lastUsed]byte(b[start:])
+		d.gatherNarrow(sent)
 	} else {
 		size = (3*size + 1) / 2
-		for nibble := 2 * start; used != 0; used, nibble = used&(used-1), nibble+3 {
-			place := p[bits.TrailingZeros32(used)&31]
-			c[place.index&31] = word(nibble>>1) << (4 - nibble&1*4) >> 4 * int16(place.scale)
-		}
+		d.gatherWide(b[start:], sent)
 	}
-	transform(dst, stride, &c)
+	d.c[0][0] = dc
+	transform(dst, stride, &d.c, w)
 	return start + size
 }
 
-// The transform's constants: kn is about cos(nπ/16)/2, times 1<<basisBits. They
-// are not all the nearest integers, and must be exactly these.
-const (
-	k1, k2, k3, k4, k5, k6, k7 = 16068, 15136, 13624, 11584, 9104, 6270, 3196
-
-	basisBits = 15
-)
-
-// fillTile is transform for a block with no AC values.
-func fillTile(dst []byte, stride int, dc int16) {
-	sample := min(max(int32(dc)*k4>>basisBits*k4>>basisBits+128, 0), 255)
-	for y := range tileSide {
-		binary.LittleEndian.PutUint64(dst[y*stride:], uint64(sample)*eachByte)
+// gatherNarrow spells out scanPositions, so as to have no branch.
+func (d *blockDecoder) gatherNarrow(sent uint64) {
+	t := &omniceTables
+	early, middle, late := &t.early[sent>>(63-8)&255], &t.middle[sent>>(63-13)&31], &t.late[sent>>(63-24)&255]
+	before17 := dcBytes + byte(bits.OnesCount8(byte(sent>>(63-8)))+bits.OnesCount8(byte(sent>>(63-16))))
+	set := func(v, h int, control *[32]byte, offset byte) {
+		d.c[h][v] = int16(int8(d.values[control[controlByte(v, h)]+offset]))
 	}
+	set(1, 0, early, 0)
+	set(0, 1, early, 0)
+	set(0, 2, early, 0)
+	set(1, 1, early, 0)
+	set(2, 0, early, 0)
+	set(3, 0, early, 0)
+	set(2, 1, early, 0)
+	set(1, 2, early, 0)
+	before9 := early[controlByte(0, 3)]
+	set(0, 3, middle, before9)
+	set(1, 3, middle, before9)
+	set(2, 2, middle, before9)
+	set(3, 1, middle, before9)
+	set(3, 2, late, before17)
+	set(2, 3, late, before17)
+	set(3, 3, late, before17)
 }
 
-// Every sum of the transform fits 32 bits, so it works on two rows at once: one
-// word holds the first row's value plus the second's times secondRow.
-const (
-	secondRow = 1 << 32
-	bothRows  = 1 + secondRow
-)
-
-// transform is the inverse DCT. Each pass makes two mirrored outputs from one
-// sum of the even frequencies and one of the odd.
-func transform(dst []byte, stride int, c *coefficients) {
-	var t [4][4]int64 // by pair of rows, and then by horizontal frequency
-	for h := range 4 {
-		c0, c1, c2, c3 := int64(c[4*h]), int64(c[4*h+1]), int64(c[4*h+2]), int64(c[4*h+3])
-		flat := c0 * (k4 * bothRows)
-		even, odd := flat+c2*(k2+k6*secondRow), c1*(k1+k3*secondRow)+c3*(k3-k7*secondRow)
-		t[0][h], t[3][h] = descale(even+odd), descale(even-odd)
-		even, odd = flat-c2*(k6+k2*secondRow), c1*(k5+k7*secondRow)-c3*(k1+k5*secondRow)
-		t[1][h], t[2][h] = descale(even+odd), descale(even-odd)
+func (d *blockDecoder) gatherWide(values []byte, sent uint64) {
+	for v, row := range &scanPositions {
+		for h, position := range row {
+			// A value starts after three nibbles for each one sent before it.
+			upTo := sent >> (63 - position)
+			nibble := 3 * bits.OnesCount64(upTo>>1)
+			value := int16(binary.LittleEndian.Uint16(values[nibble/2:])) << (4 - nibble%2*4) >> 4
+			d.c[h][v] = value * int16(upTo&1)
+		}
 	}
-	for i, rows := range &[4][2]int{{0, 1}, {2, 3}, {5, 4}, {7, 6}} {
-		t := &t[i]
-		flat := t[0]*k4 + 128<<basisBits*bothRows
-		outer, inner := t[2]*k2, t[2]*k6
-		odd0, odd1 := t[1]*k1+t[3]*k3, t[1]*k3-t[3]*k7
-		odd2, odd3 := t[1]*k5-t[3]*k1, t[1]*k7-t[3]*k5
-		left := packRows(flat+outer+odd0, flat+inner+odd1, flat-inner+odd2, flat-outer+odd3)
-		right := packRows(flat-outer-odd3, flat-inner-odd2, flat+inner-odd1, flat+outer-odd0)
-		first, second := rows[0]*stride, rows[1]*stride
-		binary.LittleEndian.PutUint64(dst[first:first+tileSide], left&(secondRow-1)|right<<32)
-		binary.LittleEndian.PutUint64(dst[second:second+tileSide], left>>32|right&^(secondRow-1))
-	}
-}
-
-// descale drops the fractions of both rows, rounding down. The bias makes them
-// positive meanwhile, so that neither borrows from the other.
-func descale(sums int64) int64 {
-	const bias = 1 << 31 * bothRows
-	return int64((uint64(sums)+bias)>>basisBits&((1<<(32-basisBits)-1)*bothRows) - bias>>basisBits)
-}
-
-// packRows turns four columns of sums into bytes: the first row's in the low
-// half of the result, and the second's in the high half.
-func packRows(a, b, c, d int64) uint64 {
-	const sample = 0xFF << basisBits * bothRows
-	if (a|b|c|d)&^((256<<basisBits-1)*bothRows) != 0 {
-		a, b, c, d = clampRows(a), clampRows(b), clampRows(c), clampRows(d)
-	}
-	return uint64(a&sample)>>15 | uint64(b&sample)>>7 | uint64(c&sample)<<1 | uint64(d&sample)<<9
-}
-
-func clampRows(sums int64) int64 {
-	first := int64(int32(sums))
-	second := (sums - first) >> 32
-	return min(max(first, 0), 255<<basisBits) + min(max(second, 0), 255<<basisBits)*secondRow
 }

@@ -10,6 +10,7 @@ const (
 	headerNarrow = 0x40 // AC values have 8 bits, not 12
 	headerMapped = 0x80 // a map says which positions are sent
 
+	dcBytes = 2
 	// lastUsed is the last scan position that affects the picture.
 	lastUsed = 24
 )
@@ -20,30 +21,12 @@ var (
 	scanPositions = [4][4]uint8{{0, 2, 3, 9}, {1, 4, 8, 11}, {5, 7, 12, 18}, {6, 13, 17, 24}}
 	lumaShifts    = [4][4]uint8{{0, 1, 1, 2}, {1, 1, 1, 2}, {1, 1, 2, 2}, {2, 2, 2, 3}}
 	chromaShifts  = [4][4]uint8{{0, 2, 2, 3}, {2, 2, 2, 4}, {2, 2, 3, 4}, {3, 4, 4, 4}}
-
-	lumaPlaces, chromaPlaces = newPlaces(&lumaShifts), newPlaces(&chromaShifts)
 )
-
-// places says, for each scan position, where its value goes in [coefficients]
-// and what it is multiplied by.
-type places [32]struct{ index, scale uint8 }
-
-func newPlaces(shifts *[4][4]uint8) (p places) {
-	for i := range p {
-		p[i].index = unusedCoefficient
-	}
-	for v, row := range scanPositions {
-		for h, position := range row {
-			p[position].index, p[position].scale = uint8(4*h+v), 1<<shifts[v][h]
-		}
-	}
-	return p
-}
 
 // parseTables lets a block be parsed with no loop over its map.
 type parseTables struct {
-	// The assembly gathers the coefficients into 16 words by byte shuffles, whose
-	// controls it looks up by the map's bits for positions 1-8, 9-13 and 17-24.
+	// The coefficients are gathered into 16 words by byte shuffles, whose controls
+	// are looked up by the map's bits for positions 1-8, 9-13 and 17-24.
 	// The first two are added, and applied to the bytes from the DC value on; the
 	// last is applied to the values from position 17 on.
 	early  [256][32]byte
@@ -57,13 +40,17 @@ type parseTables struct {
 	values [256]uint8
 }
 
+// controlByte returns the place of a coefficient in a shuffle's control. Even v
+// fill the low half, and odd v the high half; a value is the high byte of its word.
+func controlByte(v, h int) int { return 2*(v%2*8+2*h+v/2) + 1 }
+
 var omniceTables = newParseTables()
 
 func newParseTables() (t parseTables) {
 	for header := range 256 {
 		n := header&headerLast + 1
 		t.keep[header] = ^uint64(0) << (64 - n) &^ (1 << 63)
-		t.values[header] = 1 + 2
+		t.values[header] = 1 + dcBytes
 		if header&headerMapped != 0 {
 			t.values[header] += uint8(n+7) / 8
 		} else {
@@ -71,7 +58,7 @@ func newParseTables() (t parseTables) {
 		}
 	}
 
-	const zero, dcBytes = 0x80, 2 // a control byte of 0x80 or more gives 0
+	const zero = 0x80 // a control byte of 0x80 or more gives 0
 	// rank returns the control for the i-th of n positions, given which are sent.
 	rank := func(sent, n int, i uint8) byte {
 		if sent>>(n-1-int(i))&1 == 0 {
@@ -86,9 +73,7 @@ func newParseTables() (t parseTables) {
 		}
 		for v, row := range scanPositions {
 			for h, position := range row {
-				// Even v fill the low half, odd v the high half; a value is the
-				// high byte of its word.
-				switch high := 2*(v%2*8+2*h+v/2) + 1; {
+				switch high := controlByte(v, h); {
 				case position == 0:
 					early[high-1], early[high] = 0, 1
 				case position <= 8:

@@ -106,7 +106,7 @@ func OV511RawGray(dst *image.Gray, data []byte) error {
 func copyTile(dst []byte, stride int, data []byte) []byte {
 	src := (*[tileBytes]byte)(data)
 	for y := range tileSide {
-		*(*[tileSide]byte)(dst[y*stride:]) = [tileSide]byte(src[y*tileSide:])
+		*(*[tileSide]byte)(dst[y*stride : y*stride+tileSide]) = [tileSide]byte(src[y*tileSide:])
 	}
 	return data[tileBytes:]
 }

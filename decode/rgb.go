@@ -19,6 +19,17 @@ const (
 	Signed
 )
 
+// samples corrects four samples that were read as if big-endian and unsigned.
+func (l Layout16) samples(w uint64) uint64 {
+	if l&LittleEndian != 0 {
+		w = w>>8&lowBytes | w&lowBytes<<8
+	}
+	if l&Signed != 0 {
+		w ^= 1 << 15 * eachWord
+	}
+	return w
+}
+
 // sample reads one sample from the start of b.
 func (l Layout16) sample(b []byte) uint16 {
 	v := binary.BigEndian.Uint16(b)
@@ -68,8 +79,12 @@ func copy16(dst, src []byte, l Layout16) {
 	case useAssembly && len(dst) >= vectorWidth:
 		copy16Asm(dst, src, l&LittleEndian != 0, l&Signed != 0)
 	default:
-		for ; len(dst) >= 2 && len(src) >= 2; dst, src = dst[2:], src[2:] {
-			binary.BigEndian.PutUint16(dst, l.sample(src))
+		x := 0
+		for ; x+8 <= len(dst); x += 8 {
+			binary.BigEndian.PutUint64(dst[x:x+8], l.samples(binary.BigEndian.Uint64(src[x:x+8])))
+		}
+		for ; x < len(dst); x += 2 {
+			binary.BigEndian.PutUint16(dst[x:], l.sample(src[x:]))
 		}
 	}
 }
@@ -95,11 +110,14 @@ func addAlpha(dst, src []byte) {
 		addAlphaAsm(dst, src)
 		return
 	}
-	for ; len(dst) >= 4 && len(src) >= 4; dst, src = dst[4:], src[3:] {
-		binary.LittleEndian.PutUint32(dst, binary.LittleEndian.Uint32(src)|0xFF<<24)
+	x := 0
+	for ; 4*x+8 < len(dst); x += 2 {
+		const opaque = 0xFF<<24 | 0xFF<<56
+		two := binary.LittleEndian.Uint64(src[3*x : 3*x+8])
+		binary.LittleEndian.PutUint64(dst[4*x:4*x+8], two&0xFFFFFF|two>>24<<32|opaque)
 	}
-	if len(dst) >= 4 && len(src) >= 3 {
-		dst[0], dst[1], dst[2], dst[3] = src[0], src[1], src[2], 0xFF
+	for ; 4*x < len(dst); x++ {
+		*(*[4]byte)(dst[4*x:]) = [4]byte{src[3*x], src[3*x+1], src[3*x+2], 0xFF}
 	}
 }
 
@@ -109,17 +127,17 @@ func RGB16(dst *image.RGBA64, data []byte, l Layout16) error {
 	if !p.setRGBA64(dst) {
 		return ErrImage
 	}
-	if !holds(data, p.w/8*6, p.h) {
+	size := p.w / 8 * 6
+	if !holds(data, size, p.h) {
 		return ErrTruncated
 	}
 	for y := range p.h {
-		for row := p.row(y); len(row) >= 8 && len(data) >= 6; row, data = row[8:], data[6:] {
-			putRGBA64(row, uint32(l.sample(data)), uint32(l.sample(data[2:])), uint32(l.sample(data[4:])))
+		row, src := p.row(y), data[y*size:][:size]
+		for x := range len(row) / 8 {
+			s := src[6*x : 6*x+6]
+			rgb := uint64(binary.BigEndian.Uint32(s))<<32 | uint64(binary.BigEndian.Uint16(s[4:]))<<16
+			binary.BigEndian.PutUint64(row[8*x:8*x+8], l.samples(rgb)|0xFFFF)
 		}
 	}
 	return nil
-}
-
-func putRGBA64(dst []byte, r, g, b uint32) {
-	binary.BigEndian.PutUint64(dst, uint64(r)<<48|uint64(g)<<32|uint64(b)<<16|0xFFFF)
 }

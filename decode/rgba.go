@@ -104,73 +104,65 @@ func rgbaRow(dst, y, cb, cr []byte, shift uint, r Range) {
 		return
 	}
 	t := &termTables[r.index()]
-	if shift == 0 {
-		cb, cr = cb[:len(y)], cr[:len(y)]
-		for x, luma := range y {
-			binary.LittleEndian.PutUint32(dst[4*x:4*x+4], pixel(t.luma[luma]+t.cb[cb[x]]+t.cr[cr[x]]))
+	x := 0
+	if shift == 1 {
+		for ; x+16 <= len(y); x += 16 {
+			t.pairs((*[64]byte)(dst[4*x:]), (*[16]byte)(y[x:]), (*[8]byte)(cb[x>>1:]), (*[8]byte)(cr[x>>1:]))
 		}
-		return
 	}
-	cr = cr[:len(cb)]
-	for x := 0; x < len(y)-1; x += 2 {
-		chroma := t.cb[cb[x>>(shift&3)]] + t.cr[cr[x>>(shift&3)]]
-		left, right := t.luma[y[x]]+chroma, t.luma[y[x+1]]+chroma
-		if (left|right)&outOfRange != 0 {
-			left, right = clampSums(left), clampSums(right)
-		}
-		out := dst[4*x : 4*x+8]
-		binary.LittleEndian.PutUint32(out, packSums(left))
-		binary.LittleEndian.PutUint32(out[4:], packSums(right))
+	for ; x < len(y); x++ {
+		r, g, b := t.chroma(cb[x>>shift], cr[x>>shift])
+		binary.LittleEndian.PutUint32(dst[4*x:], t.pixel(y[x], r, g, b))
 	}
 }
 
-// The portable code adds up all three colours of a pixel in one word. Their
-// places let one shift bring them together as bytes.
-const (
-	redSum, blueSum, greenSum = 0, 16, 40
-
-	eachSum    = 1<<redSum | 1<<blueSum | 1<<greenSum
-	outOfRange = ^uint64((256<<fractionBits - 1) * eachSum)
-)
-
-// termTable has each sample's terms, and the offsets, in those places.
-type termTable struct{ luma, cb, cr [256]uint64 }
+// termTable is the arithmetic of [Range.Color], by look-up. The terms sit at the
+// top of their words, so that one shift makes a sum an index of the levels.
+type termTable struct {
+	luma                            [256]uint32
+	redCr, greenCb, greenCr, blueCb [256]uint32                      // with their signs and offsets
+	red, green, blue                [1 << (16 - fractionBits)]uint32 // clamped, and in place in a pixel
+}
 
 var termTables = [...]termTable{newTermTable(FullRange), newTermTable(StudioRange)}
 
 func newTermTable(r Range) (t termTable) {
 	m := r.matrix()
-	sums := func(red, green, blue int32) uint64 {
-		return uint64(int64(red)<<redSum + int64(green)<<greenSum + int64(blue)<<blueSum)
-	}
-	for i := range 256 {
+	for i := range t.luma {
 		v := uint8(i)
-		luma := term(v, m.luma)
-		t.luma[v] = sums(luma+m.red, luma+m.green, luma+m.blue)
-		t.cb[v] = sums(0, -term(v, m.greenCb), term(v, m.blueCb))
-		t.cr[v] = sums(term(v, m.redCr), -term(v, m.greenCr), 0)
+		t.luma[v] = uint32(term(v, m.luma) << 16)
+		t.redCr[v] = uint32((m.red + term(v, m.redCr)) << 16)
+		t.greenCb[v] = uint32((m.green - term(v, m.greenCb)) << 16)
+		t.greenCr[v] = uint32(-term(v, m.greenCr) << 16)
+		t.blueCb[v] = uint32((m.blue + term(v, m.blueCb)) << 16)
+	}
+	// Unclamped levels lie between -300 and 560. The negative ones wrap round.
+	for i := -384; i < 640; i++ {
+		v, at := uint32(min(max(i, 0), 255)), i&(len(t.red)-1)
+		t.red[at], t.green[at], t.blue[at] = v, v<<8, v<<16|0xFF<<24
 	}
 	return t
 }
 
-func pixel(sums uint64) uint32 {
-	if sums&outOfRange != 0 {
-		sums = clampSums(sums)
+func (t *termTable) chroma(cb, cr byte) (r, g, b uint32) {
+	return t.redCr[cr], t.greenCb[cb] + t.greenCr[cr], t.blueCb[cb]
+}
+
+func (t *termTable) pixel(y byte, r, g, b uint32) uint32 {
+	const toIndex = 16 + fractionBits
+	luma := t.luma[y]
+	return t.red[(luma+r)>>toIndex] | t.green[(luma+g)>>toIndex] | t.blue[(luma+b)>>toIndex]
+}
+
+// pairs converts pixels of which each two share their chroma. Arrays need no
+// bounds checks, and leave the registers free.
+func (t *termTable) pairs(dst *[64]byte, y *[16]byte, cb, cr *[8]byte) {
+	for i := 0; i < 8; i += 2 {
+		r, g, b := t.chroma(cb[i], cr[i])
+		binary.LittleEndian.PutUint32(dst[8*i:], t.pixel(y[2*i], r, g, b))
+		binary.LittleEndian.PutUint32(dst[8*i+4:], t.pixel(y[2*i+1], r, g, b))
+		r, g, b = t.chroma(cb[i+1], cr[i+1])
+		binary.LittleEndian.PutUint32(dst[8*i+8:], t.pixel(y[2*i+2], r, g, b))
+		binary.LittleEndian.PutUint32(dst[8*i+12:], t.pixel(y[2*i+3], r, g, b))
 	}
-	return packSums(sums)
-}
-
-func packSums(sums uint64) uint32 {
-	levels := sums >> fractionBits & (0xFF * eachSum)
-	return uint32(levels|levels>>32) | 0xFF<<24
-}
-
-// clampSums brings each sum into range. With 1<<15 added none is negative, and
-// its top bits tell the rest: 0x8000 is in range, less is below and more above.
-func clampSums(sums uint64) uint64 {
-	sums += 1 << 15 * eachSum
-	carried := sums >> 16 & (1 << blueSum) // only blue gets so far
-	positive := sums >> 15 & eachSum
-	above := positive&(sums>>14) | carried
-	return sums&(positive<<14-positive) | (above<<14 - above)
 }

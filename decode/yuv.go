@@ -164,8 +164,14 @@ func split444(y, cb, cr, src []byte) {
 		return
 	}
 	cb, cr = cb[:len(y)], cr[:len(y)]
-	for x := range y {
-		s := src[3*x : 3*x+3]
-		cb[x], y[x], cr[x] = s[0], s[1], s[2]
+	x := 0
+	for ; x+4 <= len(y); x += 4 {
+		s := (*[12]byte)(src[3*x : 3*x+12])
+		*(*[4]byte)(cb[x : x+4]) = [4]byte{s[0], s[3], s[6], s[9]}
+		*(*[4]byte)(y[x : x+4]) = [4]byte{s[1], s[4], s[7], s[10]}
+		*(*[4]byte)(cr[x : x+4]) = [4]byte{s[2], s[5], s[8], s[11]}
+	}
+	for ; x < len(y); x++ {
+		cb[x], y[x], cr[x] = src[3*x], src[3*x+1], src[3*x+2]
 	}
 }
