@@ -1,0 +1,127 @@
+package output_test
+
+import (
+	"bytes"
+	"errors"
+	"image"
+	"image/png"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/output"
+)
+
+var mode = capture.Mode{Width: 1, Height: 1, Rate: capture.Ratio{Num: 25, Den: 1}}
+
+// dot is a frame of one grey pixel.
+func dot(level byte, ms int) *capture.Frame {
+	return &capture.Frame{
+		Image: &image.Gray{Pix: []byte{level}, Stride: 1, Rect: image.Rect(0, 0, 1, 1)},
+		Time:  time.UnixMilli(int64(ms)), Aspect: capture.Ratio{Num: 12, Den: 11}, Range: decode.StudioRange,
+	}
+}
+
+// write writes frames to a target, and returns what reached standard output.
+func write(name string, overwrite, live bool, frames ...*capture.Frame) (string, error) {
+	var stdout bytes.Buffer
+	target, err := output.Parse(name, overwrite, &stdout)
+	if err != nil {
+		return "", err
+	}
+	w := target.Writer(mode, live)
+	for _, f := range frames {
+		err = errors.Join(err, w.Write(f))
+	}
+	err = errors.Join(err, w.Close())
+	return stdout.String(), err
+}
+
+func TestOnlyLiveVideoIsKeptInRealTime(t *testing.T) {
+	const header = "YUV4MPEG2 W1 H1 F25:1 Ip A12:11 Cmono XCOLORRANGE=LIMITED\n"
+	for live, want := range map[bool]string{true: "abbbce", false: "abcde"} {
+		got, err := write("-", false, live, dot('a', 0), dot('b', 55), dot('c', 160), dot('d', 161), dot('e', 190))
+		if got = strings.ReplaceAll(got, "FRAME\n", ""); got != header+want || err != nil {
+			t.Errorf("live %v: wrote %q, %v; want %q", live, got, err, want)
+		}
+	}
+}
+
+func TestLiveVideoMatchesTheClock(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		frames, now := []*capture.Frame{dot(0, 0)}, 0
+		for _, step := range rapid.SliceOf(rapid.IntRange(0, 300)).Draw(t, "steps") {
+			now += step
+			frames = append(frames, dot(0, now))
+		}
+		got, err := write("-", false, true, frames...)
+		if n := strings.Count(got, "FRAME\n"); err != nil || math.Abs(float64(n-1)-float64(now)/40) >= 1 {
+			t.Fatalf("%d frames for %d ms: %v", n, now, err)
+		}
+	})
+}
+
+func TestExistingFilesAreKept(t *testing.T) {
+	for _, name := range []string{"x.y4m", "x.yuv", "x.png", "x.JPG"} {
+		path := filepath.Join(t.TempDir(), name)
+		if err := os.WriteFile(path, []byte("precious"), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		_, refused := write(path, false, true, dot(1, 0))
+		_, noFrame := write(path, true, true)
+		if kept, _ := os.ReadFile(path); !errors.Is(refused, fs.ErrExist) || noFrame != nil || string(kept) != "precious" {
+			t.Errorf("%s holds %q after %v and %v", name, kept, refused, noFrame)
+		}
+		_, err := write(path, true, true, dot(1, 0))
+		if now, _ := os.ReadFile(path); err != nil || len(now) == 0 || bytes.Contains(now, []byte("cious")) {
+			t.Errorf("%s holds %q after %v", name, now, err)
+		}
+	}
+}
+
+func TestSequenceStopsAtAFileThatExists(t *testing.T) {
+	dir := t.TempDir()
+	second := filepath.Join(dir, "x02.png")
+	if err := os.WriteFile(second, []byte("precious"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	_, err := write(filepath.Join(dir, "x%02d.png"), false, true, dot(1, 0), dot(2, 40))
+	if kept, _ := os.ReadFile(second); !errors.Is(err, fs.ErrExist) || string(kept) != "precious" {
+		t.Errorf("the second file holds %q after %v", kept, err)
+	}
+}
+
+func TestSixteenBitsStaySixteen(t *testing.T) {
+	f := &capture.Frame{Image: &image.Gray16{Pix: []byte{0x12, 0x34}, Stride: 2, Rect: image.Rect(0, 0, 1, 1)}}
+	var buf bytes.Buffer
+	if err := new(output.Stills).PNG(&buf, f); err != nil {
+		t.Fatal(err)
+	}
+	if img, err := png.Decode(&buf); err != nil || img.At(0, 0) != f.Image.At(0, 0) {
+		t.Errorf("the PNG holds %v, %v", img, err)
+	}
+	if got, err := write("-", false, false, f); err != nil || !strings.HasSuffix(got, "Cmono16 XCOLORRANGE=FULL\nFRAME\n\x34\x12") {
+		t.Errorf("the video is %q, %v", got, err)
+	}
+}
+
+func TestPlainBytesAreNoPicture(t *testing.T) {
+	f, dir := &capture.Frame{Bytes: []byte("abc")}, t.TempDir()
+	for _, name := range []string{"x.y4m", "x.png"} {
+		if _, err := write(filepath.Join(dir, name), false, true, f); !errors.Is(err, capture.ErrUnsupported) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	_, err := write(filepath.Join(dir, "x.raw"), false, true, f, f)
+	if got, _ := os.ReadFile(filepath.Join(dir, "x.raw")); err != nil || string(got) != "abcabc" {
+		t.Errorf("x.raw holds %q, %v", got, err)
+	}
+}
