@@ -5,11 +5,16 @@ import (
 	"os"
 
 	"github.com/fieldgrab/fieldgrab/bt656"
+	"github.com/fieldgrab/fieldgrab/bt656/em1"
+	"github.com/fieldgrab/fieldgrab/bt656/em1/em1sim"
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/dumpname"
+	"github.com/fieldgrab/fieldgrab/internal/source"
 )
 
-func bt656Driver() driver { return driver{name: "bt656", connect: bt656Dump} }
+func bt656Driver() driver {
+	return driver{name: "bt656", connect: bt656Dump, simulate: bt656Loop}
+}
 
 func bt656Dump(r *request) opener {
 	opts := dumpname.Options(r.opts)
@@ -24,5 +29,23 @@ func bt656Dump(r *request) opener {
 			return nil, err
 		}
 		return dev, nil
+	}
+}
+
+// bt656Loop is the EM1's driver, its simulator and the parser in a loop.
+func bt656Loop(r *request) opener {
+	board := em1sim.Options{NoInterrupt: !r.opts.Bool("interrupt", true)}
+	board.Unpaced, board.Faults = r.simulation()
+	cfg := em1.Config{
+		Standard: source.Choice(r.opts, "standard", bt656.PAL, dumpname.Standards()),
+		Upscale:  r.opts.Bool("upscale", false),
+	}
+	chip := em1sim.New(board)
+	return func(ctx context.Context) (capture.Device, error) {
+		block, err := chip.Open()
+		if err != nil {
+			return nil, err
+		}
+		return em1.Loopback(ctx, block, cfg, &em1.Options{Logger: r.log})
 	}
 }

@@ -54,36 +54,38 @@ func NewEncoder(w io.Writer, standard Standard) (*Encoder, error) {
 // black fills words with the level of blanking.
 func black(words []byte) {
 	for i := 0; i < len(words); i += 2 {
-		words[i], words[i+1] = 0x80, 0x10
+		words[i], words[i+1] = studio.BlackChroma, studio.BlackLuma
 	}
 }
 
 // Encode writes one frame, from the EAV of line 1 on, in a single Write.
 //
 // A picture of 720x576, or for 525 lines of 720x480, 720x486 or 720x487, goes
-// out row for row, and any other is scaled to fill the frame. The standard
-// decides which rows are sent first: the top field's, except at 486 lines.
+// out row for row, so the standard decides which rows are sent first: the top
+// field's, except at 486 lines. At 480 lines either order is kept. Any other
+// picture is scaled to fill the frame, and keeps the order of its fields.
 //
 // A [*capture.Frame] in studio range keeps its samples, save that 0 and 255
 // become 1 and 254. Any other image is taken to have full range, as in Go.
 func (e *Encoder) Encode(img image.Image) error {
-	height, top := len(e.rows), 0
-	if e.std == raster.Standard525 && img.Bounds().Size() != image.Pt(raster.Width, height) {
-		height, top = studio.Height525(img)
-		top++ // line 20 stays black
+	if img == nil {
+		return fmt.Errorf("bt656: %w: no picture to encode", capture.ErrInvalid)
 	}
-	src, err := e.convert.Convert(img, image.Pt(raster.Width, height))
+	screen, top := studio.Screen{Size: image.Pt(raster.Width, len(e.rows)), Order: capture.TopFirst}, 0
+	if e.std == raster.Standard525 && img.Bounds().Size() != screen.Size {
+		screen, top = studio.Screen486, 1 // line 20 stays black
+	}
+	src, err := e.convert.Fit(img, screen)
 	if err != nil {
 		return fmt.Errorf("bt656: %w", err)
 	}
 	legal := func(v byte) byte { return min(max(v, 1), 254) }
 	for n, row := range e.rows {
-		y := n - top
-		if y < 0 || y >= height {
+		luma, cb, cr, ok := src.Row(n - top)
+		if !ok {
 			black(row)
 			continue
 		}
-		luma, cb, cr := src.Y[y*src.YStride:], src.Cb[y*src.CStride:], src.Cr[y*src.CStride:]
 		for x := range raster.Width / 2 {
 			*(*[4]byte)(row[4*x:]) = [4]byte{legal(cb[x]), legal(luma[2*x]), legal(cr[x]), legal(luma[2*x+1])}
 		}

@@ -143,7 +143,7 @@ func (f *Format) Windows() []Window {
 
 // Mode describes the frames of a window.
 func (f *Format) Mode(w Window, deep bool) capture.Mode {
-	m := capture.Mode{Width: f.Width(), Height: w.Height, Format: capture.YUV422, Rate: f.Rate(), Interlaced: f.Interlaced}
+	m := capture.Mode{Width: f.Width(), Height: w.Height, Format: capture.YUV422, Rate: f.Rate(), Aspect: f.Aspect(false), Interlaced: f.Interlaced}
 	if deep {
 		m.Format = capture.YUV422x16
 	}

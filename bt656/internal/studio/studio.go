@@ -3,6 +3,7 @@ package studio
 
 import (
 	"image"
+	"image/draw"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/decode"
@@ -11,59 +12,91 @@ import (
 	"github.com/fieldgrab/fieldgrab/internal/picture"
 )
 
+// The levels of black (BT.601).
+const (
+	BlackLuma   = 16
+	BlackChroma = 128
+)
+
+// Screen is what a picture is to fill.
+type Screen struct {
+	Size image.Point
+	// Order is that of its fields, or Progressive if a row goes to both.
+	Order capture.Field
+}
+
+// The usual screens of the two standards.
+var (
+	Screen486 = Screen{image.Pt(720, 486), capture.BottomFirst}
+	Screen576 = Screen{image.Pt(720, 576), capture.TopFirst}
+)
+
+// Picture is 4:2:2 samples in studio range, placed on a screen.
+type Picture struct {
+	samples *image.YCbCr
+	top     int
+}
+
+// Row returns row y of the screen. It reports false if that is black.
+func (p Picture) Row(y int) (luma, cb, cr []byte, ok bool) {
+	s := p.samples
+	if y -= p.top; y < 0 || y >= s.Rect.Dy() {
+		return nil, nil, nil, false
+	}
+	w := s.Rect.Dx()
+	return s.Y[y*s.YStride:][:w], s.Cb[y*s.CStride:][:w/2], s.Cr[y*s.CStride:][:w/2], true
+}
+
 // Converter keeps the space that conversions need. The zero value is ready.
 type Converter struct {
 	convert convert.Converter
 	source  capture.Frame
+	rgba    image.Image
 	result  image.Image
 }
 
-// Convert returns img at the given size, as 4:2:2 in studio range. The result
-// may be img's own samples, and is valid until the next call.
+// Fit places img on a screen. The result may hold img's own samples, and is
+// valid until the next call.
+//
+// A picture of the screen's size goes on it row for row. So does one of 720x480
+// on [Screen486]: from lines 23 and 286, or if its bottom field is the first, as
+// in DV, from lines 285 and 23. Any other is scaled, and moved down a row if its
+// fields would otherwise be sent in the wrong order.
 //
 // A *capture.Frame says what range it has. Any other image has Go's full range.
-func (c *Converter) Convert(img image.Image, size image.Point) (*image.YCbCr, error) {
+func (c *Converter) Fit(img image.Image, screen Screen) (Picture, error) {
 	f, ok := img.(*capture.Frame)
 	if !ok {
 		c.source, f = capture.Frame{Image: img}, &c.source
-		defer func() { c.source.Image = nil }()
 	}
-	if f.Image == nil {
-		return nil, convert.ErrNoPicture
+	defer func() { c.source.Image = nil }()
+	if f == nil || f.Image == nil {
+		return Picture{}, convert.ErrNoPicture
 	}
-	bounds := f.Bounds()
-	if err := modes.CheckSize(bounds.Dx(), bounds.Dy()); err != nil {
-		return nil, err
+	have, size, top := f.Bounds().Size(), screen.Size, 0
+	if err := modes.CheckSize(have.X, have.Y); err != nil {
+		return Picture{}, err
 	}
-	if bounds.Min != (image.Point{}) {
-		f = &capture.Frame{Image: atOrigin(f), Field: f.Field}
+	switch woven := f.Field == capture.TopFirst || f.Field == capture.BottomFirst; {
+	case have == size:
+	case screen == Screen486 && have == image.Pt(size.X, 480):
+		if size, top = have, 5; f.Field == capture.BottomFirst {
+			top = 4
+		}
+	case woven && screen.Order != capture.Progressive && f.Field != screen.Order:
+		top = 1
+	}
+
+	if _, planes := picture.Planes(f.Image); planes == 0 || f.Bounds().Min != (image.Point{}) {
+		rgba := picture.RGBA(c.rgba, have.X, have.Y)
+		draw.Draw(rgba, rgba.Rect, f.Image, f.Bounds().Min, draw.Src)
+		c.rgba, c.source, f = rgba, capture.Frame{Image: rgba, Field: f.Field}, &c.source
 	}
 	if same, ok := f.Image.(*image.YCbCr); ok && f.Range == decode.StudioRange &&
-		bounds.Size() == size && same.SubsampleRatio == image.YCbCrSubsampleRatio422 {
-		return same, nil
+		have == size && same.SubsampleRatio == image.YCbCrSubsampleRatio422 {
+		return Picture{same, top}, nil
 	}
 	dst := picture.YCbCr(c.result, size.X, size.Y, image.YCbCrSubsampleRatio422)
 	c.result = dst
-	return dst, c.convert.Into(dst, decode.StudioRange, f)
-}
-
-// atOrigin copies a picture whose top left corner is not at (0, 0).
-func atOrigin(f *capture.Frame) *image.RGBA {
-	rgba := f.RGBA(nil)
-	rgba.Rect = rgba.Rect.Sub(rgba.Rect.Min)
-	return rgba
-}
-
-// Height525 returns the height at which a picture goes into the 486 rows of the
-// 525-line standard, and the row at which it starts. One of 720x480 is not
-// scaled: it goes on lines 23 and 286, or if its bottom field is the first, as
-// in DV, on lines 285 and 23.
-func Height525(img image.Image) (height, top int) {
-	if img.Bounds().Size() != image.Pt(720, 480) {
-		return 486, 0
-	}
-	if f, ok := img.(*capture.Frame); ok && f.Field == capture.BottomFirst {
-		return 480, 4
-	}
-	return 480, 5
+	return Picture{dst, top}, c.convert.Into(dst, decode.StudioRange, f)
 }

@@ -1,0 +1,221 @@
+package em1
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"io"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/bt656"
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/internal/control"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+	"github.com/fieldgrab/fieldgrab/internal/testcard"
+)
+
+// TappedBlock is a block whose bus can be read, as a simulator's can.
+type TappedBlock interface {
+	Block
+	// SetOutput has the bus written to w from within the block's waits.
+	SetOutput(w io.Writer)
+}
+
+// Loopback returns a source whose streams send a moving test card through the
+// block, and read it back from the bus with the parser of package bt656. Its modes
+// are those of both standards, cfg's first, and its control "screen" is picture,
+// black or blue. The device owns block from then on; on failure it is closed.
+func Loopback(ctx context.Context, block TappedBlock, cfg Config, opts *Options) (capture.Device, error) {
+	out, err := Open(ctx, block, opts)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := cfg.layout(len(out.memory)); err != nil {
+		out.Close()
+		return nil, wrap(err)
+	}
+	d := &loopback{block: block, out: out, cfg: cfg}
+	ntsc := raster.Format{Timing: raster.Standard525.Timing(), Interlaced: true, Heights: [2]int{243, 243}, First: [2]int{21, 283}} // Table 4-2
+	pal := raster.Format{Timing: raster.Standard625.Timing(), Interlaced: true, Heights: [2]int{288, 288}, First: raster.Standard625.First}
+	formats := []*raster.Format{&pal, &ntsc}
+	if cfg.Standard == bt656.NTSC {
+		slices.Reverse(formats)
+	}
+	for _, f := range formats {
+		for _, w := range f.Windows() {
+			d.modes, d.signals = append(d.modes, f.Mode(w, false)), append(d.signals, signal{f, w})
+		}
+	}
+	d.controls = control.Table{{
+		Control: control.Menu("screen", "What the block sends", 0, "picture", "black", "blue"),
+		Get:     func(context.Context) (int, error) { return int(d.screen.Load()), nil },
+		Set: func(_ context.Context, value int) error {
+			d.screen.Store(int32(value))
+			return nil
+		},
+	}}
+	return d, nil
+}
+
+// screens holds the choices of the control "screen".
+var screens = [...]Screen{Picture, Black, Blue}
+
+// loopback implements capture.Device.
+type loopback struct {
+	slot     stream.Slot
+	block    TappedBlock
+	out      *Output
+	cfg      Config
+	modes    []capture.Mode
+	signals  []signal // of each mode
+	controls control.Table
+	screen   atomic.Int32 // an index into screens
+}
+
+// signal is what the parser is to expect, and the part of it to deliver.
+type signal struct {
+	format *raster.Format
+	window raster.Window
+}
+
+func (d *loopback) Info() capture.Info {
+	waits := "interrupt"
+	if d.out.events.polling {
+		waits = "polling"
+	}
+	return capture.Info{Driver: "bt656", Name: "EMMA Mobile1 NTS block, looped back", Live: true,
+		Details: []capture.Detail{{Name: "waits by", Value: waits}}}
+}
+
+func (d *loopback) Modes() []capture.Mode       { return slices.Clone(d.modes) }
+func (d *loopback) Controls() []capture.Control { return d.controls.List() }
+
+func (d *loopback) Get(ctx context.Context, name string) (int, error) {
+	if err := d.slot.Err(); err != nil {
+		return 0, wrap(err)
+	}
+	value, err := d.controls.Get(ctx, name)
+	return value, wrap(err)
+}
+
+func (d *loopback) Set(ctx context.Context, name string, value int) error {
+	if err := d.slot.Err(); err != nil {
+		return wrap(err)
+	}
+	return wrap(d.controls.Set(ctx, name, value))
+}
+
+func (d *loopback) Start(ctx context.Context, cfg capture.Config) (capture.Stream, error) {
+	const timeout = 2 * time.Second
+	return d.slot.Start(ctx, cfg, func(ctx context.Context) (stream.Plan, error) {
+		i, err := modes.Pick(d.modes, cfg)
+		if err != nil {
+			return stream.Plan{}, wrap(err)
+		}
+		send := d.cfg
+		send.Standard = bt656.Standard(d.signals[i].format.Standard().Lines)
+		send.SwapFields = send.SwapFields && send.Standard == bt656.NTSC
+		if err := d.out.Start(ctx, send); err != nil {
+			return stream.Plan{}, err
+		}
+		return stream.Plan{
+			Mode: d.modes[i], Policy: stream.PolicyFor(d.out.events.clock), Timeout: timeout,
+			Run:  func(ctx context.Context, sink *stream.Sink) error { return d.run(ctx, d.signals[i], sink) },
+			Stop: d.out.Stop,
+		}, nil
+	})
+}
+
+func (d *loopback) Close() error { return d.slot.Close(d.out.Close) }
+
+func (d *loopback) run(ctx context.Context, sig signal, sink *stream.Sink) error {
+	rx := newReceiver(sig, sink)
+	d.block.SetOutput(rx)
+	defer d.block.SetOutput(nil)
+
+	size := image.Pt(raster.Width, sig.window.Height)
+	if canvas := d.out.layout.canvas.Size; d.cfg.Upscale || d.cfg.Canvas != (image.Point{}) {
+		size = canvas
+	}
+	card := &capture.Frame{Image: image.NewYCbCr(image.Rectangle{Max: size}, image.YCbCrSubsampleRatio422), Range: decode.StudioRange}
+	// send queues frame n, and returns as it begins. So the bus has carried just
+	// the frame before, and the interrupts since the last call belong to that.
+	send := func(n int) (err error) {
+		if screen := screens[d.screen.Load()]; screen == Picture {
+			testcard.Card{Range: card.Range}.Draw(card.Image, n)
+			err = d.out.Show(ctx, card)
+		} else {
+			err = d.out.SetScreen(ctx, screen)
+		}
+		if err != nil {
+			return err
+		}
+		return d.out.Wait(ctx)
+	}
+
+	for n := 1; ; {
+		before := d.out.Stats().mishaps()
+		err := send(n)
+		now := d.out.events.clock.Now()
+		if n == 1 {
+			rx.words = rx.words[:0] // the black screen of the start
+		}
+		rx.parse(now, d.out.Stats().mishaps() != before)
+		switch {
+		case errors.Is(err, capture.ErrTimeout):
+			sink.Report(err)
+		case err != nil:
+			return fmt.Errorf("frame %d: %w", n, err)
+		default:
+			n++
+			sink.Tick(ctx, now)
+		}
+	}
+}
+
+// receiver parses the bus a frame at a time.
+type receiver struct {
+	words   []byte // that have yet to be parsed
+	split   *raster.Splitter
+	end     int64     // the offset after the last word,
+	endTime time.Time // and when that was on the bus
+	spoilt  int64     // the first line of picture from this offset on is not to be trusted
+}
+
+func newReceiver(sig signal, sink *stream.Sink) *receiver {
+	rx := &receiver{split: raster.NewSplitter(sig.format.Timing, false, 0), spoilt: math.MaxInt64}
+	when := func(offset int64) time.Time {
+		return rx.endTime.Add(time.Duration(offset-rx.end) * time.Second / raster.WordRate)
+	}
+	frames := raster.NewAssembler(sig.format, raster.Output{Window: sig.window, Time: when}, sink)
+	rx.split.Line = func(l *raster.Line) {
+		if l.Offset >= rx.spoilt && !l.Blanking {
+			l.State, rx.spoilt = raster.Broken, math.MaxInt64
+		}
+		frames.Line(l)
+	}
+	return rx
+}
+
+func (rx *receiver) Write(p []byte) (int, error) {
+	rx.words = append(rx.words, p...)
+	return len(p), nil
+}
+
+// parse passes on the words up to now. A frame whose data came late or not at
+// all looks sound on the bus, so the caller says if it is spoilt.
+func (rx *receiver) parse(now time.Time, spoilt bool) {
+	if spoilt && len(rx.words) > 0 {
+		rx.spoilt = min(rx.spoilt, rx.end)
+	}
+	rx.end, rx.endTime = rx.end+int64(len(rx.words)), now
+	rx.split.Write(raster.Words{Hi: rx.words})
+	rx.words = rx.words[:0]
+}
