@@ -1,0 +1,137 @@
+package main
+
+import (
+	"fmt"
+	"image"
+	"slices"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/decode"
+)
+
+// work is the first column of the table. Setting up a contest also checks that
+// its contenders give the same output.
+var work = []struct {
+	name  string
+	setUp func(*contest, *inputs) error
+}{
+	{"OmniCE, 640×480", omniceContest},
+	{"Nogatech, 352×288", nogatechContest},
+	{"UYVY to 4:2:0, 720×576", uyvyContest(image.YCbCrSubsampleRatio420)},
+	{"UYVY to 4:2:2, 720×576", uyvyContest(image.YCbCrSubsampleRatio422)},
+	{"4:2:0 to RGBA, full range, 640×480", rgbaContest(vga, decode.FullRange)},
+	{"4:2:0 to RGBA, studio range, 720×576", rgbaContest(pal, decode.StudioRange)},
+	{"IIDC 4:1:1 to planar, 640×480", yuv411Contest},
+	{"Bilinear Bayer, 640×480", bayerContest},
+	{"Adaptive deinterlace, 720×576", deinterlaceContest},
+	{"BT.656 bytes to frames, 625 lines", bt656Contest},
+	{"OV511 capture, packets to frames", ov511Contest},
+	{"USBVision capture, packets to frames", usbvisionContest},
+}
+
+// contest is one piece of work, done by us and by others.
+type contest struct {
+	ours     timer
+	rivals   []rival
+	cleanups []func()
+}
+
+// goals holds how many times as fast as a rival each build should be. Zero is no goal.
+type goals struct{ assembly, purego float64 }
+
+// rival is a row of the table. Of several timers, the fastest counts.
+type rival struct {
+	name   string
+	goals  goals
+	timers []timer
+}
+
+func (c *contest) beside(name string, g goals, timers ...timer) {
+	c.rivals = append(c.rivals, rival{name, g, timers})
+}
+
+func (c *contest) cleanup(f func()) { c.cleanups = append(c.cleanups, f) }
+
+// speed is one build's result in a row of the table. The times are for one frame.
+type speed struct {
+	Work, Beside string
+	Ours, Theirs time.Duration
+	Goal         float64
+}
+
+func measureSpeed(in *inputs, o options) (rows []speed, err error) {
+	for _, w := range work {
+		if !o.only.MatchString(w.name) {
+			continue
+		}
+		var c contest
+		var more []speed
+		if err = w.setUp(&c, in); err == nil {
+			more, err = c.run(w.name, o)
+		}
+		for _, f := range slices.Backward(c.cleanups) {
+			f()
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", w.name, err)
+		}
+		rows = append(rows, more...)
+	}
+	return rows, nil
+}
+
+func (c *contest) run(name string, o options) (rows []speed, err error) {
+	timers := []timer{c.ours}
+	for _, r := range c.rivals {
+		timers = append(timers, r.timers...)
+	}
+	times, err := race(timers, o)
+	if err != nil {
+		return nil, err
+	}
+	ours, theirs := times[0], times[1:]
+	for _, r := range c.rivals {
+		row := speed{name, r.name, ours, slices.Min(theirs[:len(r.timers)]), r.goals.assembly}
+		if purego {
+			row.Goal = r.goals.purego
+		}
+		rows, theirs = append(rows, row), theirs[len(r.timers):]
+	}
+	return rows, nil
+}
+
+// agree checks that no byte of theirs is further than tolerance from ours.
+func agree(who string, ours, theirs []byte, tolerance int) error {
+	if len(ours) != len(theirs) || len(ours) == 0 {
+		return fmt.Errorf("%s gives %d bytes, and we give %d", who, len(theirs), len(ours))
+	}
+	for i := range ours {
+		if d := int(ours[i]) - int(theirs[i]); max(d, -d) > tolerance {
+			return fmt.Errorf("%s gives %d for byte %d, and we give %d", who, theirs[i], i, ours[i])
+		}
+	}
+	return nil
+}
+
+// outputOf returns what frame leaves in buffers. Contenders share their buffers,
+// so that the caches treat them alike, and so these are cleared first.
+func outputOf(frame func() error, buffers ...[]byte) ([]byte, error) {
+	for _, b := range buffers {
+		clear(b)
+	}
+	err := frame()
+	return slices.Concat(buffers...), err
+}
+
+// agreeIn checks that two functions leave the same in buffers.
+func agreeIn(who string, ours, theirs func() error, tolerance int, buffers ...[]byte) error {
+	a, err := outputOf(ours, buffers...)
+	if err != nil {
+		return err
+	}
+	b, err := outputOf(theirs, buffers...)
+	if err != nil {
+		return err
+	}
+	return agree(who, a, b, tolerance)
+}
