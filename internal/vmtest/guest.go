@@ -35,9 +35,14 @@ type Socket struct {
 	Unplug func()
 }
 
+// Chip is a simulated USB device.
+type Chip interface {
+	Open() (usb.Device, error)
+}
+
 // Plug puts a simulated chip, which must run in real time, on the kernel's bus.
 // It returns when the kernel has configured it and offered it to its drivers.
-func Plug(t testing.TB, chip interface{ Open() (usb.Device, error) }) *Socket {
+func Plug(t testing.TB, chip Chip) *Socket {
 	t.Helper()
 	if os.Getenv(roleVariable) != roleTests {
 		t.Fatal("devices are plugged in only inside the guest")

@@ -26,11 +26,12 @@ type Image struct {
 	tags    string
 	release string
 	modules []string
+	options map[string]string // by module
 	err     error
 }
 
 func newImage(work string, tags []string) *Image {
-	im := &Image{work: work, root: filepath.Join(work, "root"), tags: strings.Join(append([]string{"vm"}, tags...), ",")}
+	im := &Image{work: work, root: filepath.Join(work, "root"), tags: strings.Join(append([]string{"vm"}, tags...), ","), options: map[string]string{}}
 	for _, dir := range []string{"bin", "dev", "proc", "sys", "tmp"} {
 		im.fail(os.MkdirAll(filepath.Join(im.root, dir), 0o755))
 	}
@@ -203,6 +204,9 @@ func (im *Image) module(hostPath string) {
 		im.modules = append(im.modules, path)
 	}
 }
+
+// ModuleOptions gives a module, named as its file is, parameters such as "debug=1".
+func (im *Image) ModuleOptions(name, options string) { im.options[name] = options }
 
 // BuildModule builds a copy of a folder, which has a Kbuild or a Makefile,
 // against the guest kernel's headers. The guest loads the result after the

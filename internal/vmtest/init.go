@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -42,7 +43,8 @@ func runTests() error {
 		}
 	}
 	for _, path := range p.Modules {
-		if err := loadModule(path); err != nil {
+		name, _, _ := strings.Cut(filepath.Base(path), ".")
+		if err := loadModule(path, p.Options[name]); err != nil {
 			return fmt.Errorf("load %s: %w", path, err)
 		}
 	}
@@ -66,7 +68,7 @@ func runTests() error {
 	return checkKernel()
 }
 
-func loadModule(path string) error {
+func loadModule(path, options string) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
@@ -76,7 +78,7 @@ func loadModule(path string) error {
 	if !strings.HasSuffix(path, ".ko") {
 		flags = unix.MODULE_INIT_COMPRESSED_FILE
 	}
-	return unix.FinitModule(int(f.Fd()), "", flags)
+	return unix.FinitModule(int(f.Fd()), options, flags)
 }
 
 // checkKernel fails if the tests have upset the kernel.

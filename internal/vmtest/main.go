@@ -38,7 +38,8 @@ type Config struct {
 
 // plan is what the host tells the guest's first process.
 type plan struct {
-	Modules []string // files, in the order of loading
+	Modules []string          // files, in the order of loading
+	Options map[string]string // by module
 	Args    []string
 }
 
@@ -82,7 +83,7 @@ func runHost(cfg Config) error {
 	if cfg.Prepare != nil {
 		cfg.Prepare(im)
 	}
-	p := plan{Modules: im.modules}
+	p := plan{Modules: im.modules, Options: im.options}
 	for _, name := range []string{"run", "skip", "list", "v", "count", "short", "failfast", "shuffle", "timeout"} {
 		if f := flag.Lookup("test." + name); f.Value.String() != f.DefValue {
 			p.Args = append(p.Args, "-"+f.Name+"="+f.Value.String())

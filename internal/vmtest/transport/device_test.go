@@ -149,7 +149,6 @@ func TestBusy(t *testing.T) {
 
 func TestNoPermission(t *testing.T) {
 	each(t, func(t *testing.T, b backend) {
-		const nobody = 65534
 		socket := vmtest.Plug(t, usbtest.New(usbsim.Options{}))
 		must(t, syscall.Seteuid(nobody))
 		infos, listErr := b.list(t.Context())

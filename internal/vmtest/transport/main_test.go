@@ -26,6 +26,9 @@ func TestMain(m *testing.M) {
 
 var must = vmtest.Must
 
+// nobody is a user who may open no device.
+const nobody = 65534
+
 type backend struct {
 	name string
 	list func(context.Context) ([]usb.Info, error)
@@ -87,13 +90,18 @@ func (r rig) stream(t *testing.T, alternate uint8) usb.Pipe {
 func Test32Bit(t *testing.T) {
 	for _, name := range []string{
 		"TestList", "TestControl", "TestControlTimesOut", "TestIsochronous", "TestBadPackets", "TestBulk", "TestUnplugWhileStreaming", "TestBusy",
+		"TestOpenByName",
 	} {
-		t.Run(name, func(t *testing.T) {
-			out := string(vmtest.Output(t, "tests32", "-test.v", "-test.run=^"+name+"$"))
-			if !strings.Contains(out, "--- PASS: "+name+"/usbfs") {
-				t.Errorf("it did not run:\n%s", out)
-			}
-		})
+		t.Run(name, func(t *testing.T) { rerun(t, "tests32", name, "/usbfs") })
+	}
+}
+
+// rerun runs a test in another process, and checks that its subtest passes there.
+func rerun(t *testing.T, program, test, subtest string) {
+	t.Helper()
+	out := string(vmtest.Output(t, program, "-test.v", "-test.run=^"+test+"$"))
+	if !strings.Contains(out, "--- PASS: "+test+subtest+" ") {
+		t.Errorf("it did not run:\n%s", out)
 	}
 }
 
