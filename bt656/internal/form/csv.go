@@ -3,6 +3,7 @@ package form
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"math/bits"
 	"regexp"
@@ -252,7 +253,7 @@ func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
 			return 0, err
 		}
 		if t.in.cut {
-			return 0, invalid("line %d is longer than the limit of %d bytes", t.in.number, maxLine)
+			return 0, fmt.Errorf("line %d is longer than the limit of %d bytes", t.in.number, maxLine)
 		}
 		var all int
 		t.row, all = splitRow(t.row[:0], line, t.delimiter)
@@ -260,7 +261,7 @@ func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
 		case t.in.number <= t.title || isRemark(t.row):
 		case len(t.row) != t.columns && all != t.columns && (len(t.row) < t.columns || !t.named):
 			if t.strict && !bytes.HasPrefix(line, []byte("; ")) {
-				t.after.note(t.in.number, invalid("line %d has %d cells, and the rows before it %d", t.in.number, len(t.row), t.columns))
+				t.after.note(t.in.number, fmt.Errorf("line %d has %d cells, and the rows before it %d", t.in.number, len(t.row), t.columns))
 			}
 		case t.repeatsHeader():
 		case !t.strict:
@@ -297,7 +298,7 @@ func (t *tableTrace) readRow() bool {
 		if !c.bit {
 			want = "a " + radixNames[c.radix] + " number of " + strconv.Itoa(t.list[i].width) + " bits"
 		}
-		t.after.note(t.in.number, invalid("line %d: %s in column %s is not %s", t.in.number, quote(got), quote([]byte(t.header[c.column])), want))
+		t.after.note(t.in.number, fmt.Errorf("line %d: %s in column %s is not %s", t.in.number, quote(got), quote([]byte(t.header[c.column])), want))
 		return false
 	}
 	return true

@@ -59,6 +59,7 @@ func (o *Options) check() error {
 // wired reports whether the options speak of channels.
 func (o *Options) wired() bool { return o.Data != "" || o.Clock != "" || o.Edge != "" }
 
+// invalid is for a wrong option. What is wrong with a file is a plain error.
 func invalid(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", capture.ErrInvalid, fmt.Sprintf(format, args...))
 }
@@ -123,7 +124,7 @@ func (f *Reader) unwrap(r io.Reader) (payload, error) {
 	for depth := 0; err == nil && depth < 2 && bytes.HasPrefix(start, []byte("\x1f\x8b\x08")); depth++ {
 		var z *gzip.Reader
 		if z, err = gzip.NewReader(in); err != nil {
-			return payload{}, invalid("damaged gzip header: %v", err)
+			return payload{}, fmt.Errorf("damaged gzip header: %w", err)
 		}
 		f.describe("gzip")
 		in, file = &head{r: &gunzip{z, f}}, nil

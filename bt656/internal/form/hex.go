@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"math/bits"
 	"regexp"
@@ -276,16 +277,16 @@ func (l *hexLexer) word(dst, word []byte) ([]byte, error) {
 		if more, err := hex.AppendDecode(dst, run); err == nil {
 			return more, nil
 		}
-		return dst, invalid("line %d: %s is not whole bytes in hex", l.in.number, quote(word))
+		return dst, fmt.Errorf("line %d: %s is not whole bytes in hex", l.in.number, quote(word))
 	}
 	n, ok := parseNumber(word, l.radix)
 	switch {
 	case !ok && string(word) == "*":
-		return dst, invalid("line %d: * stands for lines that were left out; dump the file again with -v", l.in.number)
+		return dst, fmt.Errorf("line %d: * stands for lines that were left out; dump the file again with -v", l.in.number)
 	case !ok:
-		return dst, invalid("line %d: %s is not a %s number", l.in.number, quote(word), radixNames[l.radix])
+		return dst, fmt.Errorf("line %d: %s is not a %s number", l.in.number, quote(word), radixNames[l.radix])
 	case bits.Len64(n.magnitude()) > 8*l.size || n.digits > 16 && l.radix == 16:
-		return dst, invalid("line %d: %s is wider than the %d-bit numbers before it", l.in.number, quote(word), 8*l.size)
+		return dst, fmt.Errorf("line %d: %s is wider than the %d-bit numbers before it", l.in.number, quote(word), 8*l.size)
 	}
 	l.count++
 	l.unknowns.add(n.unknown)
@@ -298,11 +299,11 @@ func (l *hexLexer) address(word []byte) error {
 	n, ok := parseNumber(word[1:], 16)
 	switch {
 	case !ok:
-		return invalid("line %d: %s is not an address", l.in.number, quote(word))
+		return fmt.Errorf("line %d: %s is not an address", l.in.number, quote(word))
 	case !l.placed || l.count == 0:
 		l.placed, l.origin = true, n.value-l.count
 	case n.value != l.origin+l.count && n.value != l.origin+l.count*uint64(l.size) && l.size != 0:
-		return invalid("line %d: address %s breaks the stream, which had reached @%x; dump one unbroken range",
+		return fmt.Errorf("line %d: address %s breaks the stream, which had reached @%x; dump one unbroken range",
 			l.in.number, quote(word), l.origin+l.count)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"slices"
 
 	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
@@ -211,7 +212,7 @@ func (f *Reader) findPacking(data payload) error {
 		in.discard(sniffStep)
 	}
 	if rival != nil {
-		return invalid("the words can be read in two ways; choose packing=%s or packing=%s", best.packing.name, rival.name)
+		return fmt.Errorf("the words can be read in two ways; choose packing=%s or packing=%s", best.packing.name, rival.name)
 	}
 	in.discard(best.phase)
 	f.src, f.packing = in, best.packing

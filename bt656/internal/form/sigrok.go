@@ -39,7 +39,7 @@ func (f *Reader) openSigrok(file *io.SectionReader, in *head) (payload, error) {
 	}
 	archive, err := zip.NewReader(file, file.Size())
 	if err != nil {
-		return payload{}, invalid("not a sigrok session, or one that is cut short: %v", err)
+		return payload{}, fmt.Errorf("not a sigrok session, or one that is cut short: %w", err)
 	}
 	s, err := readSession(archive)
 	if err != nil {
@@ -65,17 +65,17 @@ func (f *Reader) openSigrok(file *io.SectionReader, in *head) (payload, error) {
 // readMember returns a small file of the archive.
 func readMember(members map[string]*zip.File, name string) (string, error) {
 	if members[name] == nil {
-		return "", invalid("the zip file is not a sigrok session: it has no %q; unpack the dump from it", name)
+		return "", fmt.Errorf("the zip file is not a sigrok session: it has no %q; unpack the dump from it", name)
 	}
 	r, err := members[name].Open()
 	if err != nil {
-		return "", invalid("sigrok session: %s: %v", name, err)
+		return "", fmt.Errorf("sigrok session: %s: %w", name, err)
 	}
 	defer r.Close()
 	data, err := io.ReadAll(io.LimitReader(r, maxMetadata+1))
 	switch {
 	case err != nil:
-		return "", invalid("sigrok session: %s: %v", name, err)
+		return "", fmt.Errorf("sigrok session: %s: %w", name, err)
 	case len(data) > maxMetadata:
 		return "", fmt.Errorf("%w: the sigrok session's %s passes the limit of %d bytes", capture.ErrUnsupported, name, maxMetadata)
 	}
@@ -108,7 +108,7 @@ func readSession(archive *zip.Reader) (*session, error) {
 
 	s := new(session)
 	if s.unit, _ = strconv.Atoi(settings["unitsize"]); s.unit < 1 || s.unit > len(s.signalOf)/8 {
-		return nil, invalid("the sigrok session has no logic channels, or over %d: its unitsize is %s", len(s.signalOf), quote([]byte(settings["unitsize"])))
+		return nil, fmt.Errorf("the sigrok session has no logic channels, or over %d: its unitsize is %s", len(s.signalOf), quote([]byte(settings["unitsize"])))
 	}
 	for bit := range s.signalOf {
 		s.signalOf[bit] = -1
@@ -126,7 +126,7 @@ func readSession(archive *zip.Reader) (*session, error) {
 		if strings.HasPrefix(name, base+"-") {
 			next := base + "-" + strconv.Itoa(len(s.chunks)+1)
 			if members[next] == nil {
-				return nil, invalid("the sigrok session lacks its part %s", quote([]byte(next)))
+				return nil, fmt.Errorf("the sigrok session lacks its part %s", quote([]byte(next)))
 			}
 			s.chunks = append(s.chunks, members[next])
 		}
@@ -194,7 +194,7 @@ func (c *chunkReader) Read(p []byte) (n int, err error) {
 		}
 	}
 	if err != nil {
-		err = invalid("the sigrok session's samples are damaged: %v", err)
+		err = fmt.Errorf("the sigrok session's samples are damaged: %w", err)
 	}
 	return n, err
 }

@@ -86,9 +86,9 @@ func (f *Reader) openText(in *head) (payload, error) {
 			f.describe("CSV")
 			return f.openTrace(t.open(in, f), w), nil
 		case need == 1 && form == CSV:
-			return payload{}, invalid("the file is not a table: no rows of two or more numbers, split by commas, semicolons, tabs or spaces")
+			return payload{}, errors.New("the file is not a table: no rows of two or more numbers, split by commas, semicolons, tabs or spaces")
 		case need == 1 && form == Hex:
-			return payload{}, invalid("the file is not hex text: no line near its start holds only numbers")
+			return payload{}, errors.New("the file is not hex text: no line near its start holds only numbers")
 		case need == 1:
 			f.describe("text, but not hex, CSV or VCD")
 			return payload{in, only("bytes")}, nil

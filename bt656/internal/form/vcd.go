@@ -106,7 +106,7 @@ func newVCD(r io.Reader) (*vcdTrace, error) {
 		}
 		switch {
 		case errors.Is(err, io.EOF):
-			return nil, invalid("the VCD file ends before $enddefinitions")
+			return nil, errors.New("the VCD file ends before $enddefinitions")
 		case err != nil:
 			return nil, err
 		case keyword == "$enddefinitions":
@@ -118,7 +118,7 @@ func newVCD(r io.Reader) (*vcdTrace, error) {
 			scopes = scopes[:len(scopes)-1]
 		case keyword == "$var":
 			if len(args) < 4 {
-				return nil, invalid("line %d: $var needs a type, a width, a code and a name", t.in.number)
+				return nil, fmt.Errorf("line %d: $var needs a type, a width, a code and a name", t.in.number)
 			}
 			name := strings.Join(scopes, "") + strings.Join(args[3:], "")
 			size += len(name) + len(args[2]) + 32
@@ -175,7 +175,7 @@ func (t *vcdTrace) next(set func(int, number, bool)) (int64, error) {
 // refuse returns the error for a word that makes no sense, unless it is the
 // last: a simulator that was killed stops anywhere.
 func (t *vcdTrace) refuse(word []byte) error {
-	bad := invalid("line %d: %s is neither a time nor a value", t.in.number, quote(word))
+	bad := fmt.Errorf("line %d: %s is neither a time nor a value", t.in.number, quote(word))
 	if _, err := t.word(); err != nil {
 		return err
 	}

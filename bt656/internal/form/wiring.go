@@ -3,6 +3,7 @@ package form
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -87,7 +88,7 @@ func findWiring(r *recording, opts *Options) (wiring, error) {
 }
 
 func ambiguous(a, b bus) error {
-	return invalid("two buses carry BT.656, and they differ; choose data=%s or data=%s", text.Clean(a.name), text.Clean(b.name))
+	return fmt.Errorf("two buses carry BT.656, and they differ; choose data=%s or data=%s", text.Clean(a.name), text.Clean(b.name))
 }
 
 // mayHoldCodes rules out most of a design's signals at little cost.
@@ -182,12 +183,12 @@ func (t *trial) byName(buses []bus) (wiring, error) {
 		return t.opts.Data == "" && (b.width > 10 || t.signals[b.signals[0]].width > 1 && counts(t.changes[b.signals[0]]))
 	})
 	if len(buses) == 0 {
-		return wiring{}, invalid("no bus of 8 or 10 bits is among the channels %s; name its bits as data=LOWEST..HIGHEST", t.listNames())
+		return wiring{}, fmt.Errorf("no bus of 8 or 10 bits is among the channels %s; name its bits as data=LOWEST..HIGHEST", t.listNames())
 	}
 	first := buses[0]
 	for _, b := range buses[1:] {
 		if b.top != first.top && b.top != t.signals[first.signals[0]].origin { // that would be first, reversed
-			return wiring{}, invalid("no timing code was found near the start on any of the channels %s; "+
+			return wiring{}, fmt.Errorf("no timing code was found near the start on any of the channels %s; "+
 				"name the bus with data=NAME or data=LOWEST..HIGHEST, and its clock with clock=NAME", t.listNames())
 		}
 	}

@@ -40,8 +40,7 @@ type Assembler struct {
 	bad    bool
 	cause  stream.Cause
 
-	kept Words       // the lines of the current field, for Partial
-	row  image.YCbCr // a view of one row
+	kept Words // the lines of the current field, for Partial
 }
 
 // NewAssembler returns an assembler that delivers to sink.
@@ -49,8 +48,6 @@ func NewAssembler(f *Format, out Output, sink *stream.Sink) *Assembler {
 	a := &Assembler{format: f, out: out, sink: sink, hasWSS: f.Timing == Standard625.Timing()}
 	a.fields.Done = a.endField
 	a.firstRow = [2]int{f.firstRow(0) - out.Window.Top, f.firstRow(1) - out.Window.Top}
-	a.row = image.YCbCr{Rect: image.Rect(0, 0, f.Width(), 1), SubsampleRatio: image.YCbCrSubsampleRatio422}
-	a.row.YStride, a.row.CStride = f.Width(), f.Width()/2
 	a.kept = MakeWords(0, f.Deep)
 	return a
 }
@@ -67,8 +64,8 @@ func (a *Assembler) Line(l *Line) {
 	if l.State != Whole {
 		return
 	}
-	words := l.Active.Slice(0, 2*a.format.Width())
-	if a.out.Partial && modes.CheckSize(a.format.Width(), a.kept.Len()/words.Len()+1) == nil {
+	if size := 2 * a.format.Width(); a.out.Partial && modes.CheckSize(size/2, a.kept.Len()/size+1) == nil {
+		words := l.Active.Slice(0, size)
 		a.kept = Words{append(a.kept.Hi, words.Hi...), append(a.kept.Lo, words.Lo...)}
 	}
 	y := f.Lines - 1
@@ -79,7 +76,7 @@ func (a *Assembler) Line(l *Line) {
 		y = a.firstRow[f.Parity] + 2*y
 	}
 	if y >= 0 && y < a.out.Window.Height {
-		a.unpack(&a.planes, y, words)
+		a.unpack(&a.planes, y, &l.Active)
 	}
 }
 
@@ -172,7 +169,8 @@ func (a *Assembler) fragment(field *Field) {
 	f := a.newFrame(a.kept.Len() / size)
 	planes, _ := picture.Planes(f.Image)
 	for y := range planes[0].Height {
-		a.unpack(&planes, y, a.kept.Slice(y*size, (y+1)*size))
+		words := a.kept.Slice(y*size, (y+1)*size)
+		a.unpack(&planes, y, &words)
 	}
 	aspect := a.format.Aspect(a.wide)
 	if a.format.Interlaced {
@@ -202,14 +200,13 @@ func (a *Assembler) deliver(f *capture.Frame, offset int64, aspect capture.Ratio
 }
 
 // unpack sorts the words Cb Y Cr Y into row y of the planes.
-func (a *Assembler) unpack(planes *[3]picture.Plane, y int, w Words) {
+func (a *Assembler) unpack(planes *[3]picture.Plane, y int, w *Words) {
 	luma, cb, cr := planes[0].Row(y), planes[1].Row(y), planes[2].Row(y)
 	if !a.out.Deep {
-		a.row.Y, a.row.Cb, a.row.Cr = luma, cb, cr
-		_ = decode.UYVY(&a.row, w.Hi) // the row and the words were both cut to the format's width
+		_ = decode.UYVYRow(luma, cb, cr, w.Hi) // the rows have the format's width, and the words no less
 		return
 	}
-	for i := 0; i < w.Len(); i += 4 {
+	for i := 0; i < len(luma); i += 4 {
 		for j, to := range [4][]byte{cb[i/2:], luma[i:], cr[i/2:], luma[i+2:]} {
 			v := w.At(i+j) << 6
 			to[0], to[1] = byte(v>>8), byte(v)

@@ -1,0 +1,13 @@
+//go:build !linux
+
+package em1
+
+import (
+	"fmt"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+)
+
+func mapBlock(Location, string) (Block, error) {
+	return nil, fmt.Errorf("%w: the block can be reached only on Linux", capture.ErrUnsupported)
+}
