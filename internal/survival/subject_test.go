@@ -48,6 +48,7 @@ var subjects = []*subject{
 	{name: "usbvision/raw", source: "sim:usbvision,board=07d0:0004", config: sized(64, 48, capture.YUV422), packets: 8, period: 40 * ms, share: 4},
 	{name: "ucfg/2.2", source: "sim:ucfg", config: sized(144, 48, capture.Gray), packets: 8000, period: 1800 * ms, share: 1},
 	{name: "ucfg/2.0", source: "sim:ucfg,firmware=2.0", config: sized(144, 48, capture.YUV422), packets: 15000, period: 2400 * ms, share: 1},
+	{name: "bt656", source: "sim:bt656", config: sized(720, 480, ""), packets: 525, period: 33 * ms, share: 1},
 }
 
 // each runs a test on every subject, one after another.

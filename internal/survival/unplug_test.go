@@ -51,12 +51,12 @@ func TestReconnectRestoresTheSettings(t *testing.T) {
 		dev, err := fieldgrab.Open(ctx, s.with(fmt.Sprint(",replug=1ns,unplug=", 4*s.period)), fieldgrab.WithReconnect())
 		must(t, err)
 		defer dev.Close()
-		brightness := raiseBrightness(t, dev)
+		name, value := changePicture(t, dev)
 		stream, err := dev.Start(ctx, s.config)
 		must(t, err)
 		first := innermost(dev)
 
-		// A corner of the first colour bar shows the brightness.
+		// A corner of the first colour bar shows the setting.
 		var last capture.Frame
 		want := devicetest.Next(t, stream).At(4, 4)
 		for range 12 {
@@ -69,8 +69,8 @@ func TestReconnectRestoresTheSettings(t *testing.T) {
 		if innermost(dev) == first {
 			t.Error("the device was never opened again")
 		}
-		if got, err := dev.Get(ctx, capture.Brightness); got != brightness || err != nil || stream.Stats().Delivered != 13 {
-			t.Errorf("brightness is %d, want %d; %+v, %v", got, brightness, stream.Stats(), err)
+		if got, err := dev.Get(ctx, name); got != value || err != nil || stream.Stats().Delivered != 13 {
+			t.Errorf("%s is %d, want %d; %+v, %v", name, got, value, stream.Stats(), err)
 		}
 		must(t, dev.Close())
 
@@ -83,16 +83,17 @@ func TestReconnectRestoresTheSettings(t *testing.T) {
 	})
 }
 
-func raiseBrightness(t *testing.T, dev capture.Device) int {
+// changePicture sets a control that shows in the picture.
+func changePicture(t *testing.T, dev capture.Device) (name string, value int) {
 	for _, c := range dev.Controls() {
-		if c.Name == capture.Brightness {
-			value := c.Default + (c.Max-c.Default)/4
+		if c.Name == capture.Brightness || c.Name == "screen" {
+			value = c.Default + 1 + (c.Max-c.Default)/4
 			must(t, dev.Set(t.Context(), c.Name, value))
-			return value
+			return c.Name, value
 		}
 	}
-	t.Fatal("no brightness")
-	return 0
+	t.Fatal("no control to change")
+	return "", 0
 }
 
 // innermost returns the driver's own device.
