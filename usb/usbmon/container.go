@@ -157,8 +157,9 @@ func (c *container) ngBlock() (b []byte, link uint16, err error) {
 	damaged := func() ([]byte, uint16, error) {
 		return nil, 0, fmt.Errorf("%w: a block of type %#x and %d bytes is damaged", capture.ErrInvalid, kind, size)
 	}
-	if kind == 0 && size == 0 {
-		return nil, 0, io.ErrUnexpectedEOF // what a file system leaves after a power cut
+	// After a power cut a file may end in zeros, which can begin anywhere in a block.
+	if size == 0 {
+		return nil, 0, io.ErrUnexpectedEOF
 	}
 	if size < ngFraming || size%4 != 0 {
 		return damaged()
@@ -166,8 +167,10 @@ func (c *container) ngBlock() (b []byte, link uint16, err error) {
 	if b, err = c.read(size - 8); err != nil {
 		return nil, 0, err
 	}
-	b, trailer := b[:len(b)-4], b[len(b)-4:]
-	if c.order.Uint32(trailer) != size {
+	b, trailer := b[:len(b)-4], c.order.Uint32(b[len(b)-4:])
+	if trailer == 0 {
+		return nil, 0, io.ErrUnexpectedEOF
+	} else if trailer != size {
 		return damaged()
 	}
 

@@ -3,7 +3,7 @@
 //
 // A [Recorder] writes pcapng. [Open] reads pcap and pcapng of either byte order
 // and either usbmon link type, gzipped or not. It refuses a record of more than
-// 64 MiB, and a recording of more than 4096 pluggings-in.
+// 64 MiB, and a recording of more than 1024 pluggings-in.
 package usbmon
 
 import (

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
-	"slices"
 	"sync"
 	"time"
 
@@ -116,7 +115,8 @@ func (r *Recorder) bulk(at place, endpoint uint8, size int, p usb.Packet) {
 // isochronous writes only completions, since a pipe does not show its submissions.
 func (r *Recorder) isochronous(at place, endpoint uint8, all []usb.Packet) {
 	r.transfer(func(id uint64) {
-		for packets := range slices.Chunk(all, maxDescriptors) {
+		for first := 0; first < len(all); first += maxDescriptors { // slices.Chunk would allocate
+			packets := all[first:min(first+maxDescriptors, len(all))]
 			rec := record{
 				id: id, event: completed, kind: usb.Isochronous, endpoint: endpoint, place: at,
 				time: packets[len(packets)-1].Time, packetCount: uint32(len(packets)),

@@ -3,6 +3,7 @@ package usbmon
 import (
 	"bufio"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -43,13 +44,24 @@ func newScanner(file io.ReaderAt) (*scanner, error) {
 		if err != nil {
 			return nil, err
 		}
-		r = bufio.NewReaderSize(z, bufferSize)
+		r = bufio.NewReaderSize(unpadded{z}, bufferSize)
 	}
 	c, err := newContainer(r)
 	if err != nil {
 		return nil, err
 	}
 	return &scanner{container: c, controls: map[uint64]openControl{}}, nil
+}
+
+// unpadded ignores what follows the compressed data, as gunzip does.
+type unpadded struct{ *gzip.Reader }
+
+func (u unpadded) Read(b []byte) (int, error) {
+	n, err := u.Reader.Read(b)
+	if errors.Is(err, gzip.ErrHeader) {
+		err = io.EOF
+	}
+	return n, err
 }
 
 func isGzip(head []byte) bool { return len(head) >= 2 && head[0] == 0x1F && head[1] == 0x8B }

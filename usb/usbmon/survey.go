@@ -13,8 +13,9 @@ import (
 	"github.com/fieldgrab/fieldgrab/usb"
 )
 
+// Together these bound what a recording can make us keep, to 64 MiB.
 const (
-	maxVisits         = 4096
+	maxVisits         = 1024
 	maxConfigurations = 8       // as in Linux
 	maxDescriptorSize = 8 << 10 // of one configuration
 )
