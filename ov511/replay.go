@@ -50,10 +50,7 @@ func (p *player) Play(t *usb.Transfer, sink *stream.Sink) {
 	switch {
 	case t.Type == usb.Isochronous && t.Endpoint == videoEndpoint:
 		for i := range t.Packets {
-			// A cancelled transfer's packets were never asked for, so nothing was lost.
-			if t.Err == nil || t.Packets[i].Err == nil {
-				p.framer.packet(&t.Packets[i])
-			}
+			p.framer.packet(&t.Packets[i])
 		}
 	case t.Type == usb.Control && t.Err == nil && len(t.Data) == 1 &&
 		t.Setup.RequestType&(usb.In|usb.Vendor) == usb.Vendor && t.Setup.Request == requestWrite:

@@ -32,6 +32,7 @@ type Transfer struct {
 	Data  []byte
 
 	// Packets is what [Pipe.Read] would have returned for other input. A
-	// packet that the recording left out or cut short has an Err.
+	// packet that the recording left out or cut short has an Err. A cancelled
+	// transfer has only those that it had received.
 	Packets []Packet
 }

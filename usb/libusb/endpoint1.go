@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
+	"strings"
 	"sync"
 
 	"github.com/google/gousb"
@@ -35,8 +36,15 @@ func checkVersion(build *debug.BuildInfo) error {
 		return nil
 	}
 	for _, m := range build.Deps {
-		if m.Path == "github.com/google/gousb" && m.Version != knownVersion {
-			return errWrongGousb(m.Version)
+		if m.Path != "github.com/google/gousb" {
+			continue
+		}
+		version := m.Version
+		if m.Replace != nil && strings.HasPrefix(m.Replace.Version, "v") { // a folder has none
+			version = m.Replace.Version
+		}
+		if version != knownVersion {
+			return errWrongGousb(version)
 		}
 	}
 	return nil
