@@ -18,8 +18,26 @@ import (
 // the kernel's read ignores O_NONBLOCK: nothing could interrupt it.
 type descriptor struct {
 	fd     int
+	kernel ioctlFunc
 	polled [2]unix.PollFd // fd, and one that ends a wait
 	buffer []byte         // of the latest event
+}
+
+// ioctlFunc is the system call, for which tests have a stand-in.
+type ioctlFunc func(fd int, number uintptr, argument unsafe.Pointer) (result int, errno unix.Errno)
+
+func systemIoctl(fd int, number uintptr, argument unsafe.Pointer) (int, unix.Errno) {
+	result, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), number, uintptr(argument))
+	return int(result), errno
+}
+
+func newDescriptor(fd int, kernel ioctlFunc) *descriptor {
+	return &descriptor{
+		fd: fd, kernel: kernel,
+		polled: [2]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: -1, Events: unix.POLLIN}},
+		// The kernel discards what does not fit. An interrupt holds up to a page of headers.
+		buffer: make([]byte, os.Getpagesize()+busResetSize),
+	}
 }
 
 // openDescriptor also returns what the kernel says of the node at this moment.
@@ -33,12 +51,7 @@ func openDescriptor(path string) (*descriptor, nodeState, error) {
 	case err != nil:
 		return nil, nodeState{}, err
 	}
-	d := &descriptor{
-		fd:     fd,
-		polled: [2]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: -1, Events: unix.POLLIN}},
-		// The kernel discards what does not fit. An interrupt holds up to a page of headers.
-		buffer: make([]byte, os.Getpagesize()+busResetSize),
-	}
+	d := newDescriptor(fd, systemIoctl)
 	state, err := d.state()
 	if err != nil {
 		d.close()
@@ -54,10 +67,9 @@ func (d *descriptor) close() error { return unix.Close(d.fd) }
 
 func (d *descriptor) ioctl(number uintptr, argument unsafe.Pointer) (int, error) {
 	for {
-		result, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(d.fd), number, uintptr(argument))
-		switch errno {
+		switch result, errno := d.kernel(d.fd, number, argument); errno {
 		case 0:
-			return int(result), nil
+			return result, nil
 		case unix.EINTR:
 		case unix.ENODEV:
 			return 0, capture.ErrDisconnected

@@ -18,8 +18,8 @@ import (
 )
 
 // Node is an open device on a 1394 bus. Its methods are safe for concurrent
-// use. Once the device has left the bus for good, they and the methods of its
-// allocations and receivers fail with capture.ErrDisconnected.
+// use. Once the device has left the bus for good, they and its receivers fail
+// with capture.ErrDisconnected, but everything can still be closed.
 type Node interface {
 	// Info describes the node as of the last bus reset.
 	Info() Info
@@ -50,7 +50,8 @@ type Node interface {
 	Receive(ctx context.Context, channel, size int) (Receiver, error)
 
 	// Close frees the allocations and releases the node, whose receivers must
-	// be closed. It does not stop the device. It may be called twice.
+	// be closed. It does not stop the device. It may be called twice. It waits
+	// for the outcome of an Allocate, even a cancelled one: up to a second or so.
 	Close() error
 }
 

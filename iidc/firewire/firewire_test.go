@@ -73,7 +73,8 @@ func TestRetries(t *testing.T) {
 		{"no such register", read, always(AddressError), 1, AddressError},
 		{"gone", Write, []error{Stale, capture.ErrDisconnected}, 2, capture.ErrDisconnected},
 		{"busy for ever", Write, always(Busy), busyTries, capture.ErrTimeout},
-		{"never found again", read, always(Stale), 85, Stale},
+		{"never found again", read, always(Stale), 145, Stale},
+		{"gone after 6 s", read, append(always(Stale)[:130], capture.ErrDisconnected), 131, capture.ErrDisconnected},
 		{"a trigger that was not taken", WriteOnce, []error{Busy, Stale}, 3, nil},
 		{"a trigger that may have fired", WriteOnce, []error{NoResponse}, 1, NoResponse},
 	} {

@@ -49,6 +49,11 @@ func open(path string) (Node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("firewire: open %s: %w", path, err)
 	}
+	return newNode(path, file, state)
+}
+
+// newNode takes over file, even if it fails.
+func newNode(path string, file *descriptor, state nodeState) (Node, error) {
 	wake, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
 		file.close()
@@ -227,6 +232,8 @@ func (n *node) Lock(unit int) (unlock func(), err error) {
 }
 
 func (n *node) Close() error {
+	n.resources <- struct{}{} // see allocation.abandon
+	defer func() { <-n.resources }()
 	n.mu.Lock()
 	file := n.file
 	n.file = nil

@@ -22,9 +22,13 @@ const tailWait = (interruptSlots + 8) * CycleTime
 // context and one mapping, and can undo neither.
 type receiver struct {
 	file    *descriptor // nil once closed
-	handle  uint32
 	ring    ring
 	packets []Packet
+
+	// The arguments of the ioctls that each Read makes, which would otherwise be allocated.
+	context byHandle
+	request queueISO
+	clocks  cycleTimer
 
 	// The same moment on Go's clock and on the kernel's monotonic one.
 	epoch       time.Time
@@ -67,7 +71,7 @@ func (r *receiver) start(channel, size int) error {
 	} else if err != nil {
 		return fmt.Errorf("create a receive context: %w", err)
 	}
-	r.handle = create.handle
+	r.context.handle = create.handle
 	if err := r.mapRing(size); err != nil {
 		return err
 	}
@@ -78,7 +82,7 @@ func (r *receiver) start(channel, size int) error {
 	if err := r.pairClocks(); err != nil {
 		return err
 	}
-	if err := call(r.file, ioctlStart, &startISO{cycle: -1, tags: matchAllTags, handle: r.handle}); err != nil {
+	if err := call(r.file, ioctlStart, &startISO{cycle: -1, tags: matchAllTags, handle: create.handle}); err != nil {
 		return fmt.Errorf("start to receive: %w", err)
 	}
 	return nil
@@ -126,12 +130,12 @@ func (r *receiver) queue() error {
 		if len(words) == 0 {
 			return nil
 		}
-		request := queueISO{
+		r.request = queueISO{
 			packets: pinned(&pin, &words[0]), size: uint32(4 * len(words)),
-			data: uint64(uintptr(unsafe.Pointer(&r.ring.memory[offset]))), handle: r.handle,
+			data: uint64(uintptr(unsafe.Pointer(&r.ring.memory[offset]))), handle: r.context.handle,
 		}
-		err := call(r.file, ioctlQueue, &request)
-		if err == nil && request.size != 0 {
+		err := call(r.file, ioctlQueue, &r.request)
+		if err == nil && r.request.size != 0 {
 			err = unix.ENOMEM // the kernel ran out of descriptors
 		}
 		if err != nil {
@@ -167,19 +171,19 @@ func (r *receiver) fill() (time.Time, error) {
 		return time.Time{}, err
 	}
 	if len(r.packets) == 0 {
-		if err := call(r.file, ioctlFlush, &byHandle{r.handle}); err != nil {
+		if err := call(r.file, ioctlFlush, &r.context); err != nil {
 			return time.Time{}, fmt.Errorf("flush packets: %w", err)
 		}
 		if err := r.drain(0); err != nil || len(r.packets) == 0 {
 			return time.Now(), err
 		}
 	}
-	clocks := cycleTimer{clock: unix.CLOCK_MONOTONIC}
-	if err := call(r.file, ioctlCycleTimer, &clocks); err != nil {
+	r.clocks = cycleTimer{clock: unix.CLOCK_MONOTONIC}
+	if err := call(r.file, ioctlCycleTimer, &r.clocks); err != nil {
 		return time.Time{}, fmt.Errorf("read the bus's clock: %w", err)
 	}
-	now := r.epoch.Add(time.Duration(clocks.sec)*time.Second + time.Duration(clocks.nsec) - r.kernelEpoch)
-	stampPackets(r.packets, clocks.timer, now)
+	now := r.epoch.Add(time.Duration(r.clocks.sec)*time.Second + time.Duration(r.clocks.nsec) - r.kernelEpoch)
+	stampPackets(r.packets, r.clocks.timer, now)
 	return now, nil
 }
 
@@ -201,7 +205,7 @@ func (r *receiver) Close() error {
 		return nil
 	}
 	// This fails if the context never ran or the node is gone. Closing stops it too.
-	_ = call(r.file, ioctlStop, &byHandle{r.handle})
+	_ = call(r.file, ioctlStop, &r.context)
 	var err error
 	if r.ring.memory != nil {
 		err = unix.Munmap(r.ring.memory)

@@ -17,9 +17,10 @@ const (
 	busyTries    = 20
 	faultTries   = 4
 	silentTries  = 2 // each takes the split timeout, 2 s on Linux
-	// Linux takes half a second or more to find a node again after a reset,
-	// and 2 s to decide that it has gone.
-	resetPatience = 4 * time.Second
+	// Linux takes half a second or more to find a node again after a reset.
+	// It decides that one has gone after 2 s, and 2 s later for each period in
+	// which the bus is reset again, as it often is after an unplug.
+	resetPatience = 7 * time.Second
 )
 
 // Read reads a quadlet. It tries again while the node is busy or the bus is
