@@ -19,6 +19,11 @@ const (
 	unplugLag    = 2 * time.Second       // until a missing node is given up
 )
 
+const (
+	splitTimeout     = 2 * time.Second // until a request with no response is given up
+	broadcastChannel = 31              // which the bus manager keeps
+)
+
 // Bus is a 1394 bus with one host, which can listen to four channels. Its
 // cameras share its channels and bandwidth, but each keeps its own time. The
 // zero value is an empty bus.

@@ -298,7 +298,8 @@ func (c *Camera) Override(offset, value uint32) {
 }
 
 // Refuse makes each access at an offset from the command base fail with r (on
-// USB, stall), or work again if r is 0. A write that gets firewire.NoResponse is carried out.
+// USB, stall), or work again if r is 0. On 1394, firewire.NoResponse takes 2 s to
+// come, and a write that gets it is carried out.
 func (c *Camera) Refuse(offset uint32, r firewire.Response) {
 	c.lock()
 	defer c.bus.mu.Unlock()

@@ -3,6 +3,7 @@ package iidcsim
 // This file is a camera as a 1394 host sees it.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -109,22 +110,30 @@ func (n *node) transaction(ctx context.Context, now time.Duration) error {
 	return nil
 }
 
-func (n *node) ReadQuadlet(ctx context.Context, address uint64) (uint32, error) {
-	now := n.camera.lock()
-	defer n.camera.bus.mu.Unlock()
-	if err := n.transaction(ctx, now); err != nil {
-		return 0, err
-	}
-	return n.camera.read(now, address)
+func (n *node) ReadQuadlet(ctx context.Context, address uint64) (value uint32, err error) {
+	err = n.transact(ctx, func(now time.Duration) (err error) {
+		value, err = n.camera.read(now, address)
+		return err
+	})
+	return value, err
 }
 
 func (n *node) WriteQuadlet(ctx context.Context, address uint64, value uint32) error {
-	now := n.camera.lock()
-	defer n.camera.bus.mu.Unlock()
-	if err := n.transaction(ctx, now); err != nil {
-		return err
+	return n.transact(ctx, func(now time.Duration) error { return n.camera.write(now, address, value) })
+}
+
+func (n *node) transact(ctx context.Context, access func(now time.Duration) error) error {
+	c := n.camera
+	now := c.lock()
+	err := n.transaction(ctx, now)
+	if err == nil {
+		err = access(now)
 	}
-	return n.camera.write(now, address, value)
+	c.bus.mu.Unlock()
+	if errors.Is(err, firewire.NoResponse) {
+		return cmp.Or(c.clock.WaitUntil(ctx, now+splitTimeout), err)
+	}
+	return err
 }
 
 func (n *node) Close() error {
@@ -157,7 +166,7 @@ func (n *node) Allocate(ctx context.Context, channels uint64, units int) (firewi
 		return nil, err
 	}
 	taken, used := c.bus.used()
-	switch {
+	switch taken |= 1 << broadcastChannel; {
 	case channels == 0 || units < 0:
 		return nil, fmt.Errorf("iidcsim: %w: %d units on the channels %#x", capture.ErrInvalid, units, channels)
 	case channels&^taken == 0 || units > firewire.BusUnits-used:
