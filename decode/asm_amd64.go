@@ -24,6 +24,9 @@ func omniceGrayAsm(f *omniceFrame, data []byte, t *parseTables) (used int)
 func nogatechRowAsm(row, strip []byte, at, end int, coded, intra uint64) int
 
 //go:noescape
+func indexFFAsm(data []byte) int
+
+//go:noescape
 func rgbaAsm(dst, y, cb, cr []byte, shift uint, m *matrix)
 
 //go:noescape

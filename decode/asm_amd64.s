@@ -2027,6 +2027,69 @@ DATA byteOffsets<>+16(SB)/8, $0x0000001400000010
 DATA byteOffsets<>+24(SB)/8, $0x0000001c00000018
 GLOBL byteOffsets<>(SB), RODATA|NOPTR, $32
 
+// func indexFFAsm(data []byte) int
+// Requires: AVX, AVX2, BMI, CMOV
+TEXT ·indexFFAsm(SB), NOSPLIT, $0-32
+	MOVQ    data_base+0(FP), AX
+	VMOVDQU allOnes<>+0(SB), Y0
+	MOVQ    data_len+8(FP), CX
+	XORL    DX, DX
+	LEAQ    -128(CX), BX
+
+loop39:
+	VMOVDQU   (AX)(DX*1), Y1
+	VMOVDQU   32(AX)(DX*1), Y2
+	VMOVDQU   64(AX)(DX*1), Y3
+	VMOVDQU   96(AX)(DX*1), Y4
+	VPMAXUB   Y2, Y1, Y5
+	VPMAXUB   Y4, Y3, Y6
+	VPMAXUB   Y6, Y5, Y5
+	VPCMPEQB  Y0, Y5, Y5
+	VPMOVMSKB Y5, SI
+	TESTQ     SI, SI
+	JNE       found
+	ADDQ      $0x80, DX
+	CMPQ      DX, BX
+	JLE       loop39
+	CMPQ      DX, CX
+	JEQ       done40
+	MOVQ      BX, DX
+	JMP       loop39
+
+done40:
+	MOVQ $-1, AX
+	MOVQ AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+found:
+	VPCMPEQB  Y0, Y3, Y3
+	VPMOVMSKB Y3, AX
+	VPCMPEQB  Y0, Y4, Y3
+	VPMOVMSKB Y3, CX
+	SHLQ      $0x20, CX
+	ORQ       CX, AX
+	TZCNTQ    AX, AX
+	ADDQ      $0x40, AX
+	VPCMPEQB  Y0, Y1, Y1
+	VPMOVMSKB Y1, CX
+	VPCMPEQB  Y0, Y2, Y0
+	VPMOVMSKB Y0, BX
+	SHLQ      $0x20, BX
+	ORQ       BX, CX
+	TZCNTQ    CX, CX
+	CMOVQCS   AX, CX
+	ADDQ      DX, CX
+	MOVQ      CX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+DATA allOnes<>+0(SB)/8, $0xffffffffffffffff
+DATA allOnes<>+8(SB)/8, $0xffffffffffffffff
+DATA allOnes<>+16(SB)/8, $0xffffffffffffffff
+DATA allOnes<>+24(SB)/8, $0xffffffffffffffff
+GLOBL allOnes<>(SB), RODATA|NOPTR, $32
+
 // func unpadAsm(dst []byte, payload []byte) int
 // Requires: AVX, CMOV
 TEXT ·unpadAsm(SB), NOSPLIT, $0-56
@@ -2053,17 +2116,17 @@ test:
 	RET
 
 // func split422Asm(y []byte, c0 []byte, c1 []byte, src []byte, lumaFirst bool)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, MMX+
 TEXT ·split422Asm(SB), NOSPLIT, $0-97
 	MOVQ    y_base+0(FP), AX
 	MOVQ    src_base+72(FP), CX
 	VMOVDQU sortChromaFirst<>+0(SB), Y0
 	MOVBLZX lumaFirst+96(FP), DX
 	TESTQ   DX, DX
-	JEQ     chosen39
+	JEQ     chosen41
 	VMOVDQU sortLumaFirst<>+0(SB), Y0
 
-chosen39:
+chosen41:
 	VMOVDQU orderChroma<>+0(SB), Y1
 	MOVQ    c0_base+24(FP), DX
 	MOVQ    c1_base+48(FP), BX
@@ -2071,7 +2134,7 @@ chosen39:
 	XORL    DI, DI
 	LEAQ    -32(SI), R8
 
-loop40:
+loop42:
 	VMOVDQU      (CX)(DI*2), Y2
 	VPSHUFB      Y0, Y2, Y2
 	VMOVDQU      32(CX)(DI*2), Y3
@@ -2085,15 +2148,20 @@ loop40:
 	VPERMD       Y2, Y1, Y2
 	VMOVDQU      X2, (DX)(R9*1)
 	VEXTRACTI128 $0x01, Y2, (BX)(R9*1)
+	MOVQ         DI, R9
+	SHRQ         $0x01, R9
+	PREFETCHT0   1440(AX)(DI*1)
+	PREFETCHT0   720(DX)(R9*1)
+	PREFETCHT0   720(BX)(R9*1)
 	ADDQ         $0x20, DI
 	CMPQ         DI, R8
-	JLE          loop40
+	JLE          loop42
 	CMPQ         DI, SI
-	JEQ          done41
+	JEQ          done43
 	MOVQ         R8, DI
-	JMP          loop40
+	JMP          loop42
 
-done41:
+done43:
 	VZEROUPPER
 	RET
 
@@ -2125,10 +2193,10 @@ TEXT ·split420Asm(SB), NOSPLIT, $0-121
 	VMOVDQU sortChromaFirst<>+0(SB), Y0
 	MOVBLZX lumaFirst+120(FP), SI
 	TESTQ   SI, SI
-	JEQ     chosen42
+	JEQ     chosen44
 	VMOVDQU sortLumaFirst<>+0(SB), Y0
 
-chosen42:
+chosen44:
 	VMOVDQU orderChroma<>+0(SB), Y1
 	MOVQ    c0_base+48(FP), SI
 	MOVQ    c1_base+72(FP), DI
@@ -2136,7 +2204,7 @@ chosen42:
 	XORL    R9, R9
 	LEAQ    -32(BX), R10
 
-loop43:
+loop45:
 	VMOVDQU      (DX)(R9*2), Y2
 	VPSHUFB      Y0, Y2, Y2
 	VMOVDQU      32(DX)(R9*2), Y3
@@ -2161,13 +2229,13 @@ loop43:
 	VEXTRACTI128 $0x01, Y2, (DI)(R11*1)
 	ADDQ         $0x20, R9
 	CMPQ         R9, R10
-	JLE          loop43
+	JLE          loop45
 	CMPQ         R9, BX
-	JEQ          done44
+	JEQ          done46
 	MOVQ         R10, R9
-	JMP          loop43
+	JMP          loop45
 
-done44:
+done46:
 	VZEROUPPER
 	RET
 
@@ -2184,7 +2252,7 @@ TEXT ·split411Asm(SB), NOSPLIT, $0-96
 	XORL    DI, DI
 	LEAQ    -8(SI), R8
 
-loop45:
+loop47:
 	LEAQ           (DI)(DI*2), R9
 	VBROADCASTI128 (BX)(R9*2), Y2
 	VINSERTI128    $0x01, 24(BX)(R9*2), Y2, Y2
@@ -2201,13 +2269,13 @@ loop45:
 	VMOVHPS        X3, (DX)(DI*1)
 	ADDQ           $0x08, DI
 	CMPQ           DI, R8
-	JLE            loop45
+	JLE            loop47
 	CMPQ           DI, SI
-	JEQ            done46
+	JEQ            done48
 	MOVQ           R8, DI
-	JMP            loop45
+	JMP            loop47
 
-done46:
+done48:
 	VZEROUPPER
 	RET
 
@@ -2234,7 +2302,7 @@ TEXT ·split444Asm(SB), NOSPLIT, $0-96
 	XORL DI, DI
 	LEAQ -32(SI), R8
 
-loop47:
+loop49:
 	LEAQ           (DI)(DI*2), R9
 	VBROADCASTI128 (BX)(R9*1), Y0
 	VINSERTI128    $0x01, 48(BX)(R9*1), Y0, Y0
@@ -2262,13 +2330,13 @@ loop47:
 	VMOVDQU        Y0, (DX)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, R8
-	JLE            loop47
+	JLE            loop49
 	CMPQ           DI, SI
-	JEQ            done48
+	JEQ            done50
 	MOVQ           R8, DI
-	JMP            loop47
+	JMP            loop49
 
-done48:
+done50:
 	VZEROUPPER
 	RET
 
@@ -2338,7 +2406,7 @@ TEXT ·addAlphaAsm(SB), NOSPLIT, $0-48
 	XORL    BX, BX
 	LEAQ    -8(DX), SI
 
-loop49:
+loop51:
 	LEAQ           (BX)(BX*2), DI
 	VBROADCASTI128 (CX)(DI*1), Y2
 	VINSERTI128    $0x01, 8(CX)(DI*1), Y2, Y2
@@ -2347,13 +2415,13 @@ loop49:
 	VMOVDQU        Y2, (AX)(BX*4)
 	ADDQ           $0x08, BX
 	CMPQ           BX, SI
-	JLE            loop49
+	JLE            loop51
 	CMPQ           BX, DX
-	JEQ            done50
+	JEQ            done52
 	MOVQ           SI, BX
-	JMP            loop49
+	JMP            loop51
 
-done50:
+done52:
 	VZEROUPPER
 	RET
 
@@ -2377,35 +2445,35 @@ TEXT ·copy16Asm(SB), NOSPLIT, $0-50
 	VMOVDQU keepOrder<>+0(SB), Y0
 	MOVBLZX swap+48(FP), DX
 	TESTQ   DX, DX
-	JEQ     chosen51
+	JEQ     chosen53
 	VMOVDQU swapPairs<>+0(SB), Y0
 
-chosen51:
+chosen53:
 	VMOVDQU zeros<>+0(SB), Y1
 	MOVBLZX signed+49(FP), DX
 	TESTQ   DX, DX
-	JEQ     chosen52
+	JEQ     chosen54
 	VMOVDQU signBits<>+0(SB), Y1
 
-chosen52:
+chosen54:
 	MOVQ dst_len+8(FP), DX
 	XORL BX, BX
 	LEAQ -32(DX), SI
 
-loop53:
+loop55:
 	VMOVDQU (CX)(BX*1), Y2
 	VPSHUFB Y0, Y2, Y2
 	VPXOR   Y1, Y2, Y2
 	VMOVDQU Y2, (AX)(BX*1)
 	ADDQ    $0x20, BX
 	CMPQ    BX, SI
-	JLE     loop53
+	JLE     loop55
 	CMPQ    BX, DX
-	JEQ     done54
+	JEQ     done56
 	MOVQ    SI, BX
-	JMP     loop53
+	JMP     loop55
 
-done54:
+done56:
 	VZEROUPPER
 	RET
 
@@ -2457,7 +2525,7 @@ TEXT ·rgbaAsm(SB), NOSPLIT, $0-112
 	XORL         DI, DI
 	LEAQ         -32(SI), R8
 
-loop55:
+loop57:
 	VMOVDQU     (DX)(DI*1), Y8
 	VPSLLW      $0x08, Y8, Y8
 	VMOVDQU     (BX)(DI*1), Y9
@@ -2507,14 +2575,14 @@ loop55:
 	VPACKUSWB   Y11, Y8, Y8
 	VPSHUFB     mergePairs<>+0(SB), Y8, Y8
 	VPUNPCKLBW  Y9, Y10, Y11
-	VPUNPCKLBW  opaque<>+0(SB), Y8, Y12
+	VPUNPCKLBW  allOnes<>+0(SB), Y8, Y12
 	VPUNPCKLWD  Y12, Y11, Y13
 	VPUNPCKHWD  Y12, Y11, Y11
 	VINSERTI128 $0x01, X11, Y13, Y12
 	VMOVDQU     Y12, (AX)(DI*4)
 	VPERM2I128  $0x31, Y11, Y13, Y11
 	VPUNPCKHBW  Y9, Y10, Y9
-	VPUNPCKHBW  opaque<>+0(SB), Y8, Y8
+	VPUNPCKHBW  allOnes<>+0(SB), Y8, Y8
 	VPUNPCKLWD  Y8, Y9, Y10
 	VPUNPCKHWD  Y8, Y9, Y8
 	VINSERTI128 $0x01, X8, Y10, Y9
@@ -2524,13 +2592,13 @@ loop55:
 	VMOVDQU     Y8, 96(AX)(DI*4)
 	ADDQ        $0x20, DI
 	CMPQ        DI, R8
-	JLE         loop55
+	JLE         loop57
 	CMPQ        DI, SI
-	JEQ         done56
+	JEQ         done58
 	MOVQ        R8, DI
-	JMP         loop55
+	JMP         loop57
 
-done56:
+done58:
 	VZEROUPPER
 	RET
 
@@ -2539,7 +2607,7 @@ shift1:
 	XORL    DI, DI
 	LEAQ    -32(SI), R8
 
-loop57:
+loop59:
 	MOVQ           DI, R9
 	SHRQ           $0x01, R9
 	VBROADCASTI128 (DX)(R9*1), Y9
@@ -2579,14 +2647,14 @@ loop57:
 	VPACKUSWB      Y9, Y12, Y9
 	VPSHUFB        mergePairs<>+0(SB), Y9, Y9
 	VPUNPCKLBW     Y10, Y11, Y12
-	VPUNPCKLBW     opaque<>+0(SB), Y9, Y13
+	VPUNPCKLBW     allOnes<>+0(SB), Y9, Y13
 	VPUNPCKLWD     Y13, Y12, Y14
 	VPUNPCKHWD     Y13, Y12, Y12
 	VINSERTI128    $0x01, X12, Y14, Y13
 	VMOVDQU        Y13, (AX)(DI*4)
 	VPERM2I128     $0x31, Y12, Y14, Y12
 	VPUNPCKHBW     Y10, Y11, Y10
-	VPUNPCKHBW     opaque<>+0(SB), Y9, Y9
+	VPUNPCKHBW     allOnes<>+0(SB), Y9, Y9
 	VPUNPCKLWD     Y9, Y10, Y11
 	VPUNPCKHWD     Y9, Y10, Y9
 	VINSERTI128    $0x01, X9, Y11, Y10
@@ -2596,13 +2664,13 @@ loop57:
 	VMOVDQU        Y9, 96(AX)(DI*4)
 	ADDQ           $0x20, DI
 	CMPQ           DI, R8
-	JLE            loop57
+	JLE            loop59
 	CMPQ           DI, SI
-	JEQ            done58
+	JEQ            done60
 	MOVQ           R8, DI
-	JMP            loop57
+	JMP            loop59
 
-done58:
+done60:
 	VZEROUPPER
 	RET
 
@@ -2611,7 +2679,7 @@ shift2:
 	XORL    DI, DI
 	LEAQ    -32(SI), R8
 
-loop59:
+loop61:
 	MOVQ         DI, R9
 	SHRQ         $0x02, R9
 	VPBROADCASTQ (DX)(R9*1), Y9
@@ -2651,14 +2719,14 @@ loop59:
 	VPACKUSWB    Y9, Y12, Y9
 	VPSHUFB      mergePairs<>+0(SB), Y9, Y9
 	VPUNPCKLBW   Y10, Y11, Y12
-	VPUNPCKLBW   opaque<>+0(SB), Y9, Y13
+	VPUNPCKLBW   allOnes<>+0(SB), Y9, Y13
 	VPUNPCKLWD   Y13, Y12, Y14
 	VPUNPCKHWD   Y13, Y12, Y12
 	VINSERTI128  $0x01, X12, Y14, Y13
 	VMOVDQU      Y13, (AX)(DI*4)
 	VPERM2I128   $0x31, Y12, Y14, Y12
 	VPUNPCKHBW   Y10, Y11, Y10
-	VPUNPCKHBW   opaque<>+0(SB), Y9, Y9
+	VPUNPCKHBW   allOnes<>+0(SB), Y9, Y9
 	VPUNPCKLWD   Y9, Y10, Y11
 	VPUNPCKHWD   Y9, Y10, Y9
 	VINSERTI128  $0x01, X9, Y11, Y10
@@ -2668,13 +2736,13 @@ loop59:
 	VMOVDQU      Y9, 96(AX)(DI*4)
 	ADDQ         $0x20, DI
 	CMPQ         DI, R8
-	JLE          loop59
+	JLE          loop61
 	CMPQ         DI, SI
-	JEQ          done60
+	JEQ          done62
 	MOVQ         R8, DI
-	JMP          loop59
+	JMP          loop61
 
-done60:
+done62:
 	VZEROUPPER
 	RET
 
@@ -2689,12 +2757,6 @@ DATA mergePairs<>+8(SB)/8, $0x0f070e060d050c04
 DATA mergePairs<>+16(SB)/8, $0x0b030a0209010800
 DATA mergePairs<>+24(SB)/8, $0x0f070e060d050c04
 GLOBL mergePairs<>(SB), RODATA|NOPTR, $32
-
-DATA opaque<>+0(SB)/8, $0xffffffffffffffff
-DATA opaque<>+8(SB)/8, $0xffffffffffffffff
-DATA opaque<>+16(SB)/8, $0xffffffffffffffff
-DATA opaque<>+24(SB)/8, $0xffffffffffffffff
-GLOBL opaque<>(SB), RODATA|NOPTR, $32
 
 DATA spreadChroma1<>+0(SB)/8, $0x0380028001800080
 DATA spreadChroma1<>+8(SB)/8, $0x0780068005800480
@@ -2724,7 +2786,7 @@ TEXT ·bayerPairsAsm(SB), NOSPLIT, $0-97
 	XORL    R8, R8
 	LEAQ    -32(DI), R9
 
-loop61:
+loop63:
 	VPAND   1(DX)(R8*1), Y0, Y3
 	VPAND   2(DX)(R8*1), Y0, Y4
 	VPAND   2(CX)(R8*1), Y0, Y5
@@ -2762,14 +2824,14 @@ loop61:
 
 store:
 	VPUNPCKLBW  Y4, Y3, Y6
-	VPUNPCKLBW  opaque<>+0(SB), Y5, Y7
+	VPUNPCKLBW  allOnes<>+0(SB), Y5, Y7
 	VPUNPCKLWD  Y7, Y6, Y8
 	VPUNPCKHWD  Y7, Y6, Y6
 	VINSERTI128 $0x01, X6, Y8, Y7
 	VMOVDQU     Y7, (AX)(R8*4)
 	VPERM2I128  $0x31, Y6, Y8, Y6
 	VPUNPCKHBW  Y4, Y3, Y3
-	VPUNPCKHBW  opaque<>+0(SB), Y5, Y4
+	VPUNPCKHBW  allOnes<>+0(SB), Y5, Y4
 	VPUNPCKLWD  Y4, Y3, Y5
 	VPUNPCKHWD  Y4, Y3, Y3
 	VINSERTI128 $0x01, X3, Y5, Y4
@@ -2779,13 +2841,13 @@ store:
 	VMOVDQU     Y3, 96(AX)(R8*4)
 	ADDQ        $0x20, R8
 	CMPQ        R8, R9
-	JLE         loop61
+	JLE         loop63
 	CMPQ        R8, DI
-	JEQ         done62
+	JEQ         done64
 	MOVQ        R9, R8
-	JMP         loop61
+	JMP         loop63
 
-done62:
+done64:
 	VZEROUPPER
 	RET
 
@@ -2805,19 +2867,19 @@ TEXT ·averageAsm(SB), NOSPLIT, $0-72
 	XORL SI, SI
 	LEAQ -32(BX), DI
 
-loop63:
+loop65:
 	VMOVDQU (CX)(SI*1), Y0
 	VPAVGB  (DX)(SI*1), Y0, Y0
 	VMOVDQU Y0, (AX)(SI*1)
 	ADDQ    $0x20, SI
 	CMPQ    SI, DI
-	JLE     loop63
+	JLE     loop65
 	CMPQ    SI, BX
-	JEQ     done64
+	JEQ     done66
 	MOVQ    DI, SI
-	JMP     loop63
+	JMP     loop65
 
-done64:
+done66:
 	VZEROUPPER
 	RET
 
@@ -2835,7 +2897,7 @@ TEXT ·adaptAsm(SB), NOSPLIT, $0-168
 	XORL R10, R10
 	LEAQ -32(R9), R11
 
-loop65:
+loop67:
 	VMOVDQU  (DX)(R10*1), Y0
 	VMOVDQU  (DI)(R10*1), Y1
 	VMOVDQU  (SI)(R10*1), Y2
@@ -2862,12 +2924,12 @@ loop65:
 	VMOVDQU  Y0, (AX)(R10*1)
 	ADDQ     $0x20, R10
 	CMPQ     R10, R11
-	JLE      loop65
+	JLE      loop67
 	CMPQ     R10, R9
-	JEQ      done66
+	JEQ      done68
 	MOVQ     R11, R10
-	JMP      loop65
+	JMP      loop67
 
-done66:
+done68:
 	VZEROUPPER
 	RET

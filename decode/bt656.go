@@ -8,7 +8,12 @@ import "bytes"
 // bytes.
 func BT656Preamble(data []byte) int {
 	for at := 0; ; at++ {
-		i := bytes.IndexByte(data[at:], 0xFF)
+		var i int
+		if rest := data[at:]; useAssembly && hasArithmeticKernels && len(rest) >= 4*vectorWidth {
+			i = indexFFAsm(rest)
+		} else {
+			i = bytes.IndexByte(rest, 0xFF)
+		}
 		if at += i; i < 0 || at+2 >= len(data) {
 			return -1
 		}

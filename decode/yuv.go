@@ -10,6 +10,19 @@ import (
 // two rows.
 func UYVY(dst *image.YCbCr, data []byte) error { return unpack422(dst, data, false) }
 
+// UYVYRow is [UYVY] for one row of 4:2:2, for a source that comes line by line.
+// The length of y is the width. Each of cb and cr must be half as long.
+func UYVYRow(y, cb, cr, data []byte) error {
+	if len(y) == 0 || len(y) != 2*len(cb) || len(cb) != len(cr) {
+		return ErrImage
+	}
+	if len(data)/2 < len(y) {
+		return ErrTruncated
+	}
+	split422(y, cb, cr, data, false)
+	return nil
+}
+
 func unpack422(dst *image.YCbCr, data []byte, lumaFirst bool) error {
 	var p planar
 	if dst == nil || !p.setTarget(dst, dst.SubsampleRatio) || p.xShift != 1 {

@@ -13,7 +13,7 @@ import (
 
 // storeRGBA interleaves 32 bytes of each colour with opaque alpha.
 func storeRGBA(dst Mem, r, g, b VecVirtual) {
-	alpha := bytes("opaque", 0xFF)
+	alpha := bytes("allOnes", 0xFF)
 	rg, ba := op(VPUNPCKLBW, r, g), op(VPUNPCKLBW, b, alpha)
 	p0, p4 := op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba) // pixels 0-3 | 16-19, and 4-7 | 20-23
 	VMOVDQU(op(VINSERTI128, p0, p4.AsX(), U8(1)), dst)

@@ -23,6 +23,7 @@ func main() {
 	omniceColour()
 	omniceGray()
 	nogatechRow()
+	indexFF()
 
 	unpad()
 	split422()

@@ -72,6 +72,13 @@ func split422() {
 	y, src, s := pointer("y"), pointer("src"), newSplitter422()
 	overRow(length("y"), 32, func(x Register) {
 		s.storeChroma(s.luma(at(y, x, 1), at(src, x, 2)), x)
+		// Fetch what lies two rows of standard video further on. That is where a
+		// field's next line goes, and the processor does not foresee the jump.
+		const ahead = 2 * 720
+		half := shifted(x, 1)
+		PREFETCHT0(at(y, x, 1).Offset(ahead))
+		PREFETCHT0(at(s.c0, half, 1).Offset(ahead / 2))
+		PREFETCHT0(at(s.c1, half, 1).Offset(ahead / 2))
 	})
 	ret()
 }

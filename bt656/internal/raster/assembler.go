@@ -201,7 +201,8 @@ func (a *Assembler) deliver(f *capture.Frame, offset int64, aspect capture.Ratio
 
 // unpack sorts the words Cb Y Cr Y into row y of the planes.
 func (a *Assembler) unpack(planes *[3]picture.Plane, y int, w *Words) {
-	luma, cb, cr := planes[0].Row(y), planes[1].Row(y), planes[2].Row(y)
+	row := func(p *picture.Plane) []byte { return p.Pix[y*p.Stride:][:p.Width] } // Plane.Row would copy the plane
+	luma, cb, cr := row(&planes[0]), row(&planes[1]), row(&planes[2])
 	if !a.out.Deep {
 		_ = decode.UYVYRow(luma, cb, cr, w.Hi) // the rows have the format's width, and the words no less
 		return

@@ -120,6 +120,7 @@ func (s *Splitter) Commit(n int) {
 	s.end += int64(n)
 	for more := true; more; {
 		if s.locked {
+			s.cruise()
 			more = s.follow()
 		} else {
 			more = s.hunt()
@@ -153,14 +154,6 @@ func (s *Splitter) End() {
 }
 
 func (s *Splitter) words(from, to int64) Words { return s.buf.Slice(int(from-s.base), int(to-s.base)) }
-
-// view is words in place. Words is too large for registers, and copying one
-// that has just been written stalls the processor, which tells at every line.
-func (s *Splitter) view(w *Words, from, to int64) {
-	if w.Hi = s.buf.Hi[from-s.base : to-s.base]; s.buf.Lo != nil {
-		w.Lo = s.buf.Lo[from-s.base : to-s.base]
-	}
-}
 
 // find returns the first whole code's offset between from and to, or -1.
 func (s *Splitter) find(from, to int64) int64 {
@@ -309,7 +302,7 @@ func (s *Splitter) accept(at int64, eav bool) {
 
 	switch {
 	case eav:
-		s.eav, s.line.Offset = seen{at, c, q}, at
+		s.eav, s.line.Offset = s.last, at
 		return
 	case s.eav.code == 0:
 		s.line.Offset = at
@@ -364,9 +357,9 @@ func (s *Splitter) close(at int64, eav bool) {
 func (s *Splitter) emit(state State) {
 	if state == Whole {
 		s.line.ActiveOffset = s.last.at + CodeSize
-		s.view(&s.line.Active, s.line.ActiveOffset, s.due())
+		s.line.Active = s.words(s.line.ActiveOffset, s.due())
 		if s.gapKept() && s.eav.at+CodeSize <= s.last.at {
-			s.view(&s.line.Gap, s.eav.at+CodeSize, s.last.at)
+			s.line.Gap = s.words(s.eav.at+CodeSize, s.last.at)
 		}
 	}
 	s.pass(s.last.code, state)

@@ -1,0 +1,37 @@
+package raster
+
+import "github.com/fieldgrab/fieldgrab/decode"
+
+// cruise passes on lines for as long as they are flawless, from one exact EAV
+// to the next. It does just what [Splitter.follow] would, with a third of the steps.
+func (s *Splitter) cruise() {
+	if !s.last.code.EAV() || s.last.trust != exact || s.scan != s.last.at+CodeSize {
+		return
+	}
+	sav := CodeSize + s.timing.Blank
+	active := sav + CodeSize
+	next := active + s.timing.Active
+	l, at, eav := &s.line, s.last.at, s.last.code
+	for ; at+int64(next+CodeSize) <= s.end; at += int64(next) {
+		hi := s.buf.Hi[at-s.base:][:next+CodeSize]
+		start, end := Code(hi[active-1]), Code(hi[next+CodeSize-1])
+		if start != MakeCode(eav.Field(), eav.Blanking(), false) || end != MakeCode(end.Field(), end.Blanking(), true) ||
+			decode.BT656Preamble(hi[CodeSize:]) != s.timing.Blank || decode.BT656Preamble(hi[active:]) != s.timing.Active {
+			break
+		}
+		s.Codes++
+		l.Offset, l.ActiveOffset = at, at+int64(active)
+		l.Field, l.Blanking, l.State = eav.Field(), eav.Blanking(), Whole
+		l.Gap.Hi, l.Active.Hi = hi[CodeSize:sav], hi[active:next]
+		if s.buf.Lo != nil {
+			lo := s.buf.Lo[at-s.base:]
+			l.Gap.Lo, l.Active.Lo = lo[CodeSize:sav], lo[active:next]
+		}
+		s.Line(l)
+		s.Codes++
+		eav = end
+	}
+	l.Offset, l.Gap, l.Active = at, Words{}, Words{}
+	s.last = seen{at, eav, exact}
+	s.eav, s.scan = s.last, at+CodeSize
+}
