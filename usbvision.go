@@ -67,7 +67,13 @@ func usbvisionSimulate(r *request) opener {
 	chip.SetSignal(signal != "none")
 	opts := usbvisionOptions(r, usbvisionOverrides{opts: o})
 	opts.Unlisted = true
-	return usbvisionOpener(opts, func(context.Context) (usb.Device, error) { return r.openSimulatedUSB(chip.Port) })
+	return usbvisionOpener(opts, func(context.Context) (usb.Device, error) {
+		port, err := chip.Open()
+		if err != nil {
+			return nil, err
+		}
+		return r.record(port), nil
+	})
 }
 
 func usbvisionOpener(opts *usbvision.Options, transport func(context.Context) (usb.Device, error)) opener {

@@ -170,7 +170,7 @@ var standards = []saa711x.Standard{
 	saa711x.Auto, saa711x.PAL, saa711x.NTSC, saa711x.SECAM, saa711x.PALNc, saa711x.PAL60, saa711x.PALM, saa711x.NTSCJ,
 }
 
-func (b *Board) analogue() bool { return b.Decoder == SAA7111 || b.Decoder == SAA7113 }
+func (d Decoder) analogue() bool { return d == SAA7111 || d == SAA7113 }
 
 // check finds the mistakes that an override can make.
 func (b *Board) check() error {
@@ -193,7 +193,7 @@ func (b *Board) check() error {
 	if b.Pixels != 0 && (b.Pixels < minWidth || b.Pixels > largest) || b.Lines != 0 && (b.Lines < minHeight || b.Lines > largest) {
 		return fmt.Errorf("%w: a field of %dx%d: the chip takes %dx%d to %dx%[5]d", capture.ErrInvalid, b.Pixels, b.Lines, minWidth, minHeight, largest)
 	}
-	if b.analogue() && len(b.Inputs) == 0 {
+	if b.Decoder.analogue() && len(b.Inputs) == 0 {
 		return fmt.Errorf("%w: a board with an %s needs at least one input", capture.ErrInvalid, b.Decoder)
 	}
 	for i, in := range b.Inputs {

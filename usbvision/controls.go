@@ -63,6 +63,7 @@ func setting(c capture.Control, value *int, apply func(context.Context) error) c
 			err := apply(ctx)
 			if err != nil {
 				*value = old
+				_ = apply(context.WithoutCancel(ctx)) // the change may be half made; the first error says more
 			}
 			return err
 		},

@@ -39,8 +39,9 @@ type Options struct {
 	Unlisted bool
 	// Like, if not zero, treats the device as the known board with that id.
 	Like usb.ID
-	// Override corrects the board's description. If the board then turns out to
-	// have the other SAA711x, it is called again with that chip's usual wiring.
+	// Override corrects the board's description. If it names another SAA711x than
+	// the table, or the board turns out to have one, it is called again with
+	// that chip's usual wiring.
 	Override func(*Board)
 }
 
@@ -57,16 +58,25 @@ func (o *Options) board(id usb.ID, found Decoder) (Board, error) {
 		return Board{}, fmt.Errorf("%w: %v is no known board to be like", capture.ErrInvalid, o.Like)
 	case !listed && !o.Unlisted:
 		return Board{}, fmt.Errorf("%w: %v is no known board; to try it all the same, set Options.Unlisted or Options.Like", capture.ErrUnsupported, id)
-	case found != "" && found != l.decoder:
-		l = l.refit(found)
 	}
+	b := o.override(l, id)
+	if decoder := cmp.Or(found, b.Decoder); decoder.analogue() {
+		if decoder != l.decoder {
+			b = o.override(l.refit(decoder), id)
+		}
+		b.Decoder = decoder
+	}
+	return b, b.check()
+}
+
+func (o *Options) override(l listing, id usb.ID) Board {
 	b := l.board()
 	b.ID = id
 	if o.Override != nil {
 		o.Override(&b)
 	}
-	b.Name, b.Decoder = text.Clean(b.Name), cmp.Or(found, b.Decoder)
-	return b, b.check()
+	b.Name = text.Clean(b.Name)
+	return b
 }
 
 // Device is an open USBVision board. Its methods are safe for concurrent use.
@@ -130,7 +140,7 @@ func (d *Device) open(ctx context.Context, opts *Options) (err error) {
 	if err := d.powerUp(ctx); err != nil {
 		return err
 	}
-	if d.board.analogue() {
+	if d.board.Decoder.analogue() {
 		if err := d.findDecoder(ctx, opts); err != nil {
 			return err
 		}
@@ -183,6 +193,21 @@ func (d *Device) do(step func() error) error {
 	return wrap(step())
 }
 
+// doAwake is do for a step that needs the chips behind the bridge, which do not
+// answer after the computer has slept. A stream sees to that by itself.
+func (d *Device) doAwake(ctx context.Context, step func() error) error {
+	return d.do(func() error {
+		err := step()
+		if d.live != nil || !errors.Is(err, ErrNoAck) {
+			return err
+		}
+		if revived, failure := d.revive(ctx); !revived || failure != nil {
+			return cmp.Or(failure, err)
+		}
+		return step()
+	})
+}
+
 // Board returns the board as it was found, with any overrides.
 func (d *Device) Board() Board {
 	b := d.board
@@ -213,7 +238,7 @@ func (d *Device) Controls() []capture.Control { return d.controls.List() }
 
 // Get implements [capture.Device].
 func (d *Device) Get(ctx context.Context, name string) (value int, err error) {
-	err = d.do(func() error {
+	err = d.doAwake(ctx, func() error {
 		value, err = d.controls.Get(ctx, name)
 		return err
 	})
@@ -222,7 +247,7 @@ func (d *Device) Get(ctx context.Context, name string) (value int, err error) {
 
 // Set implements [capture.Device].
 func (d *Device) Set(ctx context.Context, name string, value int) error {
-	return d.do(func() error { return d.controls.Set(ctx, name, value) })
+	return d.doAwake(ctx, func() error { return d.controls.Set(ctx, name, value) })
 }
 
 // Close implements [capture.Device]. It mutes the board and powers its video down.

@@ -23,6 +23,8 @@
 //     in a packet.
 //   - KEEP_BLANK is set first, and blanking awaited afterwards.
 //
+// Rate control uses Linux's thresholds, but steers by the size of each frame.
+//
 // # What it was checked against
 //
 // This driver has not met its hardware. It was checked against package

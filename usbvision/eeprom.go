@@ -2,6 +2,7 @@ package usbvision
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -23,8 +24,9 @@ func (a Advanced) ReadEEPROM(ctx context.Context) ([]byte, error) {
 
 // Programming holds the safeguards of [Advanced.WriteEEPROM].
 type Programming struct {
-	// Backup must put the old content somewhere safe. It is required, nothing
-	// is written unless it succeeds, and it must not call the device.
+	// Backup must put the old content somewhere safe, as with [eeprom.WriteBackup].
+	// It is required, nothing is written unless it succeeds, and it must not call
+	// the device.
 	Backup func(old []byte) error
 	// Unchecked allows an image that [eeprom.Parse] refuses, such as the backup
 	// of a board whose layout is not the data sheet's.
@@ -32,7 +34,8 @@ type Programming struct {
 }
 
 // WriteEEPROM programs the EEPROM with an image of [eeprom.Size] bytes, and
-// verifies it. The board uses it once it is plugged in again.
+// verifies it. The board uses it once it is plugged in again. An EEPROM that is
+// write-protected gives [capture.ErrPermission].
 //
 // A wrong image can leave a board that no computer recognises. For that reason
 // cancelling has no effect once the first byte is written.
@@ -57,33 +60,42 @@ func (a Advanced) WriteEEPROM(ctx context.Context, image []byte, p Programming) 
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if err := overwrite(context.WithoutCancel(ctx), e, old, image); err != nil {
-			return fmt.Errorf("%w; the EEPROM may be half written, so program the image or the backup again before you unplug the board", err)
+		now, err := overwrite(context.WithoutCancel(ctx), e, old, image)
+		switch {
+		case err != nil:
+		case slices.Equal(now, image):
+			return nil
+		case slices.Equal(now, old):
+			return fmt.Errorf("%w: the EEPROM ignores writes, and is as it was; its write-protect pin must be grounded", capture.ErrPermission)
+		default:
+			err = errors.New("the EEPROM does not read back as it was written")
 		}
-		return nil
+		return fmt.Errorf("%w; the EEPROM may be half written, so program the image or the backup again before you unplug the board", err)
 	})
 }
 
-// overwrite writes the bytes that differ, and reads everything back.
-func overwrite(ctx context.Context, e bridge.EEPROM, old, image []byte) error {
-	for address, value := range image {
-		if value == old[address] {
-			continue
+// overwrite writes the bytes that differ, and returns what the EEPROM then holds.
+// Stopping half-way is the worst outcome, so a pass that fails is made again.
+func overwrite(ctx context.Context, e bridge.EEPROM, old, image []byte) (now []byte, err error) {
+	const passes = 3
+	now = slices.Clone(old)
+	for pass := range passes {
+		if err = nil; pass > 0 {
+			err = e.Read(ctx, now)
 		}
-		if err := e.Write(ctx, address, value); err != nil {
-			return err
+		for address := 0; address < len(image) && err == nil; address++ {
+			if image[address] != now[address] {
+				err = e.Write(ctx, address, image[address])
+			}
+		}
+		if err == nil {
+			err = e.Read(ctx, now)
+		}
+		if err == nil && (slices.Equal(now, image) || slices.Equal(now, old)) {
+			break
 		}
 	}
-	now := make([]byte, len(image))
-	if err := e.Read(ctx, now); err != nil {
-		return err
-	}
-	for address, value := range image {
-		if now[address] != value {
-			return fmt.Errorf("EEPROM address %#03x reads %#02x, not %#02x: is its write-protect pin grounded?", address, now[address], value)
-		}
-	}
-	return nil
+	return now, err
 }
 
 func (a Advanced) withEEPROM(ctx context.Context, use func(bridge.EEPROM) error) error {

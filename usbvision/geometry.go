@@ -134,7 +134,7 @@ func (d *Device) applyWindow(context.Context) error {
 // sourceRate returns the frames a second that reach the rate reduction.
 func (d *Device) sourceRate() capture.Ratio {
 	rate := frameRate(d.standard.Is60Hz())
-	if d.board.Bus.NonInterlaced && d.board.analogue() {
+	if d.board.Bus.NonInterlaced && d.board.Decoder.analogue() {
 		return rate.Mul(2, 1)
 	}
 	return rate
@@ -172,15 +172,20 @@ func (d *Device) Modes() []capture.Mode {
 }
 
 func (d *Device) modes() (list []capture.Mode) {
-	rate := d.sourceRate().Mul(d.fullStep(), rateSteps)
 	for _, format := range formats {
 		for _, size := range sizes {
 			if size.X <= d.window().Dx() {
-				list = append(list, capture.Mode{Width: size.X, Height: size.Y, Format: format, Rate: rate})
+				list = append(list, d.mode(size.X, size.Y, format))
 			}
 		}
 	}
 	return list
+}
+
+// mode describes a size and a format at the full rate.
+func (d *Device) mode(width, height int, format capture.Format) capture.Mode {
+	g, _ := d.fit(framer.Shape{Width: width, Height: height, Format: codes[format]})
+	return capture.Mode{Width: width, Height: height, Format: format, Rate: d.sourceRate().Mul(d.fullStep(), rateSteps), Aspect: g.aspect}
 }
 
 // choose checks a configuration, and fills in what it leaves open.
@@ -198,7 +203,7 @@ func (d *Device) choose(cfg capture.Config) (request, capture.Mode, error) {
 		return req, mode, fmt.Errorf("%w: size %dx%d in %s; the nearest that the chip can do%s is %dx%d", capture.ErrUnsupported,
 			mode.Width, mode.Height, mode.Format, d.windowNote(), near.Width, near.Height)
 	}
-	if cfg.FPS == 0 {
+	if mode = d.mode(mode.Width, mode.Height, mode.Format); cfg.FPS == 0 {
 		return req, mode, nil
 	}
 	source := d.sourceRate()

@@ -60,11 +60,7 @@ type pipeline struct {
 }
 
 func (d *Device) pipeline(g geometry, step int) pipeline {
-	p := pipeline{geometry: g, step: step, level: maxLevel - d.quality, threshold: d.threshold(g.wire), input2: d.board.Bus.input2()}
-	if d.autoQuality == 1 {
-		p.level = maxLevel // until the load has been measured
-	}
-	return p
+	return pipeline{geometry: g, step: step, level: maxLevel - d.quality, threshold: d.threshold(g.wire), input2: d.board.Bus.input2()}
 }
 
 // program sets the video path up in the Linux driver's order, and leaves it

@@ -14,27 +14,33 @@ func thresholds(chip Chip, level int) [6]uint8 {
 	return [6]uint8{between(4, 20), between(4, 12), between(2, 255), 0, between(0, 43), 0}
 }
 
-// rateControl steers the level so that the packets are nine tenths full.
+// rateControl steers the level so that the frames fill nine tenths of the
+// bandwidth, as the Linux driver does.
+//
+// That driver measures how full the packets are. Those are full for as long as
+// the chip has a backlog, however small the frames have become, so its level
+// swings from end to end and the chip skips frames. The size of a frame has
+// neither that ceiling nor that lag.
 type rateControl struct {
-	bytes, packets int64 // since the last measurement
-	frames         int
-	load           int // in percent, or 0 until it is known
+	budget int // the bytes that the bus carries in the time of one frame
+	excess int // the sum of the loads' errors that has not been acted on, in percent
 }
 
-func (r *rateControl) packet(size int) {
-	r.bytes += int64(size)
-	r.packets++
+// frame notes the size of a compressed frame.
+func (r *rateControl) frame(size int) {
+	const target = 90
+	r.excess += 100*size/max(r.budget, 1) - target
 }
 
-// frame notes the start of a frame, and returns how far the level should move.
-func (r *rateControl) frame(packetSize int) int {
-	const window, target = 3, 90
-	if r.frames++; r.frames >= window && r.packets > 0 {
-		// A nearly empty pipe must not read as "unknown".
-		*r = rateControl{load: max(int(100*r.bytes/r.packets)/packetSize, 1)}
-	}
-	if r.load == 0 {
-		return 0
-	}
-	return (r.load - target) / 2
+// steer returns the quality that is to follow the present one.
+func (r *rateControl) steer(quality int) int {
+	const (
+		percentPerStep = 16 // slow enough for the frames that are already on their way
+		// At the bottom of the range, this many steps are remembered. Otherwise the
+		// quality would creep up between two intra frames that do not fit.
+		mostOwed = 20
+	)
+	quality -= r.excess / percentPerStep
+	r.excess = r.excess%percentPerStep + min(max(-quality, 0), mostOwed)*percentPerStep
+	return min(max(quality, 0), maxLevel)
 }

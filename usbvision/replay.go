@@ -94,7 +94,7 @@ func (p *player) Deliver(h *framer.Header) {
 	if p.regs[bridge.Input2]&bridge.NonInterlaced != 0 {
 		rate = rate.Mul(2, 1)
 	}
-	p.mode = capture.Mode{Width: h.Width, Height: h.Height, Rate: rate}
+	p.mode = capture.Mode{Width: h.Width, Height: h.Height, Rate: rate, Aspect: pixelAspect(picture, window, h.Shape)}
 	for _, format := range formats {
 		if codes[format] == h.Format {
 			p.mode.Format = format
@@ -103,6 +103,6 @@ func (p *player) Deliver(h *framer.Header) {
 
 	f := p.sink.Frame()
 	f.Image = p.framer.Picture(f.Image)
-	describe(f, h, pixelAspect(picture, window, h.Shape))
+	describe(f, h, p.mode.Aspect)
 	p.sink.Deliver(f)
 }

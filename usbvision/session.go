@@ -30,7 +30,6 @@ type session struct {
 
 	pipe       usb.Pipe
 	packetSize int
-	capacity   int // of a packet, which a forced alternate lessens
 	framer     *framer.Framer
 	short      image.Image // the picture before it is stretched
 	ctx        context.Context
@@ -50,10 +49,8 @@ func (s *session) run(ctx context.Context, sink *stream.Sink) error {
 			return wrap(fmt.Errorf("read video: %w", err))
 		}
 		s.now = packets[len(packets)-1].Time
-		for len(packets) > 0 && !packets[0].Time.After(s.staleUntil) {
-			packets = packets[1:]
-		}
-		s.measure(packets)
+		packets = after(s.staleUntil, packets)
+		s.countOverflows(packets)
 		s.framer.Feed(packets)
 		if err := s.maintain(); err != nil {
 			return wrap(err)
@@ -62,11 +59,17 @@ func (s *session) run(ctx context.Context, sink *stream.Sink) error {
 	}
 }
 
-func (s *session) measure(packets []usb.Packet) {
+// after leaves out the packets that the transport had queued by a given time.
+func after(t time.Time, packets []usb.Packet) []usb.Packet {
+	for len(packets) > 0 && !packets[0].Time.After(t) {
+		packets = packets[1:]
+	}
+	return packets
+}
+
+func (s *session) countOverflows(packets []usb.Packet) {
 	for i := range packets {
-		if p := &packets[i]; p.Err == nil {
-			s.rate.packet(len(p.Data))
-		} else if errors.Is(p.Err, usb.ErrOverflow) {
+		if errors.Is(packets[i].Err, usb.ErrOverflow) {
 			s.overflows++
 		}
 	}
@@ -90,7 +93,6 @@ func (s *session) explain(context.Context) error {
 func (s *session) Begin(h *framer.Header) {
 	s.header, s.lastFrame = *h, s.now
 	s.resumed = s.resumed || h.Resumed
-	s.levelChange += s.rate.frame(s.capacity)
 }
 
 // Drop implements [framer.Receiver].
@@ -104,6 +106,9 @@ func (s *session) Drop(cause stream.Cause) {
 func (s *session) Deliver(h *framer.Header) {
 	if s.problem != nil {
 		return
+	}
+	if h.Format == framer.Compressed {
+		s.rate.frame(s.framer.Size())
 	}
 	f := s.sink.Frame()
 	var img *image.YCbCr

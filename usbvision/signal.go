@@ -129,15 +129,45 @@ func (d *Device) findInput(ctx context.Context) error {
 		order = append(order, i)
 	}
 	for _, d.input = range order {
-		if err := d.switchInput(ctx); err != nil {
+		if seen, err := d.tryInput(ctx); err != nil {
 			return err
-		}
-		if seen, err := d.awaitSignal(ctx); err != nil || seen != noSignal {
-			return err
+		} else if seen != noSignal {
+			return d.preferSVideo(ctx)
 		}
 	}
 	d.input = order[0]
 	return d.switchInput(ctx)
+}
+
+// preferSVideo moves on from a grey composite input to the S-Video socket that
+// has its luma on the same pin, if that gives colour. The boards with a tuner
+// and an SAA7111 are wired so, and that chip's status tells of colour.
+func (d *Device) preferSVideo(ctx context.Context) error {
+	const lumaPins, firstSVideo = 2, 4
+	composite, pin := d.input, d.board.Inputs[d.input].Mode
+	svideo := slices.IndexFunc(d.board.Inputs, func(in Input) bool { return in.Mode >= firstSVideo && in.Mode%lumaPins == pin })
+	if d.board.Decoder != SAA7111 || svideo < 0 {
+		return nil
+	}
+	for _, input := range []int{composite, svideo, composite} {
+		if input != d.input {
+			d.input = input
+			if _, err := d.tryInput(ctx); err != nil {
+				return err
+			}
+		}
+		if status, err := d.decoder.Status(ctx); err != nil || status.Ready() {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *Device) tryInput(ctx context.Context) (signal, error) {
+	if err := d.switchInput(ctx); err != nil {
+		return noSignal, err
+	}
+	return d.awaitSignal(ctx)
 }
 
 func (d *Device) switchInput(ctx context.Context) error {

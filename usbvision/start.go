@@ -37,7 +37,7 @@ func (d *Device) start(ctx context.Context, cfg capture.Config) (stream.Plan, er
 	if err != nil {
 		return stream.Plan{}, err
 	}
-	s := &session{d: d, request: req, problem: problem}
+	s := &session{d: d, request: req, problem: wrap(problem)}
 	s.framer = framer.New(framer.Shape{}, s)
 	s.framer.SwapChroma = d.swapChroma
 
@@ -53,11 +53,11 @@ func (d *Device) start(ctx context.Context, cfg capture.Config) (stream.Plan, er
 		d.abandon(ctx, s.pipe)
 		return stream.Plan{}, script.Err
 	}
-	s.capacity = d.capacity(s.packetSize)
+	s.rate.budget = s.budget()
 	return stream.Plan{
 		Mode:    mode,
 		Policy:  stream.PolicyFor(d.clock),
-		Timeout: patience(mode.Rate, s.geometry.wire, s.capacity),
+		Timeout: patience(mode.Rate, s.geometry.wire, d.capacity(s.packetSize)),
 		Explain: s.explain,
 		Run:     s.run,
 		Stop:    d.stopper(s.pipe),
@@ -83,7 +83,7 @@ func (d *Device) prepareSource(ctx context.Context) (problem, err error) {
 	if err != nil || d.usable(seen) {
 		return nil, err
 	}
-	return wrap(d.signalError(seen)), nil
+	return d.signalError(seen), nil
 }
 
 // patience returns how long a frame may take: after a loss, the one behind it

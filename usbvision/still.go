@@ -23,7 +23,8 @@ const stillWidth, stillHeight = 640, 480
 //
 // The procedure is unproven: the data sheet names the register bits for stills
 // and no more. Two successive fields are let into the chip's buffer, which holds
-// just two in 4:2:0, and are woven by their field identifiers.
+// just two in 4:2:0, and are woven by their field identifiers. They are those of
+// one frame if a few tries can arrange it; [capture.Frame.Field] tells.
 func (d *Device) Still(ctx context.Context) (*capture.Frame, error) {
 	s, err := d.slot.Start(ctx, capture.Config{}, func(ctx context.Context) (plan stream.Plan, err error) {
 		err = d.do(func() error {
@@ -51,10 +52,11 @@ type still struct {
 	limit    time.Duration
 	framer   *framer.Framer
 
-	want    int // fields: 1 from a source that has all the lines in one
-	fields  []*image.YCbCr
-	first   framer.Header
-	spoiled bool
+	want                int  // fields: 1 from a source that has all the lines in one
+	inOrder             bool // the fields must be those of one frame
+	fields              []*image.YCbCr
+	first               framer.Header
+	spoiled, misordered bool
 }
 
 func (d *Device) startStill(ctx context.Context) (stream.Plan, error) {
@@ -63,7 +65,7 @@ func (d *Device) startStill(ctx context.Context) (stream.Plan, error) {
 	}
 	s := &still{d: d, want: 2}
 	window := d.window()
-	if d.board.Bus.NonInterlaced && !d.board.analogue() {
+	if d.board.Bus.NonInterlaced && !d.board.Decoder.analogue() {
 		s.want = 1
 	}
 	g, _ := d.fit(framer.Shape{Width: min(stillWidth, window.Dx()&^31), Height: stillHeight / s.want, Format: framer.Raw420})
@@ -88,37 +90,57 @@ func (d *Device) startStill(ctx context.Context) (stream.Plan, error) {
 }
 
 func (s *still) run(ctx context.Context, sink *stream.Sink) error {
-	const tries = 4
-	for try := range tries {
-		if err := s.expose(ctx, try > 0); err != nil {
-			return wrap(fmt.Errorf("take a still: %w", err))
+	// A try that begins with the wrong field is given up within a field's time.
+	const damagedTries, misorderedTries = 5, 8
+	for damaged, misordered := 0, 0; damaged < damagedTries; {
+		s.inOrder = s.want == 2 && misordered < misorderedTries
+		var err error
+		if damaged+misordered > 0 {
+			err = s.restart(ctx, time.Duration(misordered)*7*time.Millisecond)
 		}
-		if len(s.fields) == s.want {
+		if err == nil {
+			err = s.expose(ctx)
+		}
+		switch {
+		case err != nil:
+			return wrap(fmt.Errorf("take a still: %w", err))
+		case len(s.fields) == s.want:
 			sink.Deliver(s.weave(sink.Frame()))
 			return nil
+		case s.misordered:
+			misordered++
+		default:
+			damaged++
 		}
 	}
-	return wrap(fmt.Errorf("%w: no whole still came in %d tries; check the cable, or capture a frame of video", capture.ErrTimeout, tries))
+	return wrap(fmt.Errorf("%w: no whole still came in %d tries; check the cable, or capture a frame of video", capture.ErrTimeout, damagedTries))
+}
+
+// restart empties the chip's buffer and the transport's queue. The pause keeps
+// the tries from falling into step with the fields.
+func (s *still) restart(ctx context.Context, pause time.Duration) error {
+	s.d.mu.Lock()
+	err := s.d.program(ctx, s.pipeline)
+	s.d.mu.Unlock()
+	var packets []usb.Packet
+	for end := s.d.clock.Now().Add(pause); err == nil && len(after(end, packets)) == 0; {
+		packets, err = s.read(ctx)
+	}
+	return err
 }
 
 // expose lets frames in for long enough to catch two fields, and reads them.
-func (s *still) expose(ctx context.Context, again bool) error {
+func (s *still) expose(ctx context.Context) error {
 	const opening = 100 * time.Millisecond
 	d := s.d
-	write := func(value uint8) error {
+	admit := func(keepOut uint8) error {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		if again {
-			again = false
-			if err := d.program(ctx, s.pipeline); err != nil {
-				return err
-			}
-		}
-		return d.bridge.Write(ctx, bridge.Input2, value)
+		return d.bridge.Write(ctx, bridge.Input2, s.pipeline.input2|keepOut)
 	}
-	s.fields, s.spoiled = nil, false
+	s.fields, s.spoiled, s.misordered = nil, false, false
 	s.framer.Reset(s.pipeline.wire)
-	if err := write(s.pipeline.input2); err != nil {
+	if err := admit(0); err != nil {
 		return err
 	}
 	for opened, open := d.clock.Now(), true; len(s.fields) < s.want && !s.spoiled; {
@@ -133,7 +155,7 @@ func (s *still) expose(ctx context.Context, again bool) error {
 		}
 		if open && elapsed > opening {
 			open = false
-			if err := write(s.pipeline.input2 | bridge.KeepBlank); err != nil {
+			if err := admit(bridge.KeepBlank); err != nil {
 				return err
 			}
 		}
@@ -153,7 +175,12 @@ func (s *still) read(ctx context.Context) ([]usb.Packet, error) {
 }
 
 // Begin implements [framer.Receiver].
-func (s *still) Begin(*framer.Header) {}
+func (s *still) Begin(h *framer.Header) {
+	// A second field and the first of the next frame would comb even a film.
+	if s.inOrder && !s.spoiled && len(s.fields) == 0 && h.Phase&1 != 0 {
+		s.spoiled, s.misordered = true, true
+	}
+}
 
 // Drop implements [framer.Receiver].
 func (s *still) Drop(stream.Cause) { s.spoiled = true }

@@ -25,10 +25,9 @@ type upkeep struct {
 	loaded    time.Time // when the video path was programmed
 	reload    bool      // the video path must be programmed again
 
-	rate        rateControl
-	levelChange int
-	level       int  // in the chip
-	forcing     bool // FORCE_INTRA in the chip
+	rate    rateControl
+	level   int  // in the chip
+	forcing bool // FORCE_INTRA in the chip
 
 	nextPoll  time.Time
 	doubts    int // polls in a row that found no signal
@@ -170,11 +169,17 @@ func (s *session) load(ctx context.Context) error {
 		return err
 	}
 	s.geometry, s.level, s.forcing = g, p.level, g.wire.Format == framer.Compressed
-	s.rate, s.levelChange, s.wasFlat = rateControl{}, 0, false
+	s.rate.excess, s.wasFlat = 0, false
 	s.loaded = d.clock.Now()
 	s.lastFrame = s.loaded
 	s.framer.Reset(g.wire)
 	return d.bridge.Write(ctx, bridge.Input2, p.input2)
+}
+
+// budget returns the bytes that the bus carries in the time of one frame.
+func (s *session) budget() int {
+	rate := s.d.sourceRate().Mul(s.request.step, rateSteps)
+	return int(1000 * float64(s.d.capacity(s.packetSize)) / rate.Float())
 }
 
 // steer sets the packet size, the compression level and the demand for an intra frame.
@@ -185,7 +190,7 @@ func (s *session) steer(ctx context.Context) error {
 			return err
 		}
 	}
-	s.capacity = d.capacity(s.packetSize)
+	s.rate.budget = s.budget()
 	if s.request.Format != framer.Compressed {
 		return nil
 	}
@@ -196,11 +201,12 @@ func (s *session) steer(ctx context.Context) error {
 		s.forcing = force
 	}
 	if d.autoQuality == 1 {
-		d.quality = min(max(d.quality-s.levelChange, 0), maxLevel)
+		d.quality = s.rate.steer(d.quality)
+	} else {
+		s.rate.excess = 0
 	}
-	s.levelChange = 0
 	level := maxLevel - d.quality
-	if level == s.level || d.autoQuality == 1 && s.rate.load == 0 {
+	if level == s.level {
 		return nil
 	}
 	regs := thresholds(d.board.Chip, level)

@@ -92,6 +92,7 @@ func (a *app) usbvisionStill() *cobra.Command {
 				if err != nil {
 					return err
 				}
+				defer f.Release()
 				var file bytes.Buffer
 				if err := encode(&file, f); err != nil {
 					return err

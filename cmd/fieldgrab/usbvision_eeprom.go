@@ -1,11 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,34 +20,44 @@ import (
 
 func (a *app) usbvisionEEPROM() *cobra.Command {
 	return group("eeprom", "Read, check, build and program the EEPROM that holds the USB descriptors",
-		a.usbvisionEEPROMRead(), a.usbvisionEEPROMCheck(), a.usbvisionEEPROMBuild(), a.usbvisionEEPROMWrite())
+		a.usbvisionEEPROMRead(), a.usbvisionEEPROMCheck(), a.usbvisionEEPROMBuild(), a.usbvisionEEPROMConvert(), a.usbvisionEEPROMWrite())
 }
 
 // usbvisionOutput declares -o and -y. The function that it returns checks them,
 // and gives the way to write the file.
 func usbvisionOutput(cmd *cobra.Command) func() (write func([]byte) error, err error) {
-	out := cmd.Flags().StringP("output", "o", "", "write the image to `FILE`")
+	out := cmd.Flags().StringP("output", "o", "", "write to `FILE`: the bare bytes if it ends in .bin, and otherwise text")
 	overwrite := cmd.Flags().BoolP("yes", "y", false, "replace a file that exists")
 	return func() (func([]byte) error, error) {
 		if *out == "" {
 			return nil, usagef("-o FILE is missing")
 		}
-		return func(data []byte) error { return output.WriteFile(*out, data, *overwrite) }, output.CheckFile(*out, *overwrite)
+		return func(data []byte) error {
+			if usbvisionIsBare(*out) {
+				return output.WriteFile(*out, data, *overwrite)
+			}
+			var file bytes.Buffer
+			if err := eeprom.WriteBackup(&file, data); err != nil {
+				return err
+			}
+			return output.WriteFile(*out, file.Bytes(), *overwrite)
+		}, output.CheckFile(*out, *overwrite)
 	}
 }
 
-// usbvisionReadImage reads a file that must have the EEPROM's size.
+func usbvisionIsBare(path string) bool { return strings.EqualFold(filepath.Ext(path), ".bin") }
+
 func usbvisionReadImage(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, eeprom.Size+1))
-	if err == nil && len(data) != eeprom.Size {
-		err = fmt.Errorf("%s is no EEPROM image, which is a binary file of exactly %d bytes", path, eeprom.Size)
+	data, err := eeprom.ReadBackup(f)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return data, err
+	return data, nil
 }
 
 func usbvisionParseImage(path string) (*eeprom.Image, error) {
@@ -76,6 +87,26 @@ func (a *app) usbvisionEEPROMRead() *cobra.Command {
 			}
 			return write(data)
 		})
+	}
+	return cmd
+}
+
+func (a *app) usbvisionEEPROMConvert() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "convert FILE -o FILE", Short: "Turn a backup into bare bytes for an EEPROM programmer, or the reverse", Args: needs("FILE"),
+		Example: "  fieldgrab usbvision eeprom convert old.txt -o old.bin",
+	}
+	destination := usbvisionOutput(cmd)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		write, err := destination()
+		if err != nil {
+			return err
+		}
+		data, err := usbvisionReadImage(args[0])
+		if err != nil {
+			return err
+		}
+		return write(data)
 	}
 	return cmd
 }
@@ -111,8 +142,8 @@ func (a *app) usbvisionEEPROMBuild() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "build [FILE] -o FILE",
 		Short: "Change an image's id and strings, or make a new one for an NT1003",
-		Example: `  fieldgrab usbvision eeprom build old.bin --serial 0042 -o new.bin
-  fieldgrab usbvision eeprom build --id 0573:0003 --product "Tape grabber" -o new.bin`,
+		Example: `  fieldgrab usbvision eeprom build old.txt --serial 0042 -o new.txt
+  fieldgrab usbvision eeprom build --id 0573:0003 --product "Tape grabber" -o new.txt`,
 		Args: needs("[FILE]"),
 	}
 	destination, f := usbvisionOutput(cmd), cmd.Flags()
@@ -169,6 +200,8 @@ A wrong image can leave a board that no computer recognises, and this has never 
 			switch {
 			case backup == "":
 				return usagef("--backup OLD is missing")
+			case usbvisionIsBare(backup):
+				return usagef("a backup is text, which an EEPROM programmer must not take for a .bin; call it old.txt, say")
 			case !sure:
 				return usagef("a wrong image can leave a board that no computer recognises; add --program to go ahead")
 			}
@@ -194,7 +227,7 @@ A wrong image can leave a board that no computer recognises, and this has never 
 			})
 		},
 	}
-	cmd.Flags().StringVar(&backup, "backup", "", "save the old content to the new file `OLD`")
+	cmd.Flags().StringVar(&backup, "backup", "", "save the old content, as text, to the new file `OLD`")
 	cmd.Flags().BoolVar(&sure, "program", false, "really program the EEPROM")
 	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "allow an image that fails the check")
 	return cmd
@@ -206,6 +239,8 @@ func usbvisionSaveBackup(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(data)
-	return errors.Join(err, f.Sync(), f.Close())
+	if err = errors.Join(eeprom.WriteBackup(f, data), f.Sync(), f.Close()); err != nil {
+		_ = os.Remove(path) // half a backup would pass for one, and block the next try
+	}
+	return err
 }

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,9 +50,9 @@ func (e EEPROM) Write(ctx context.Context, address int, value uint8) error {
 	s := e.bridge.Script(ctx)
 	s.Write(EEPROMData, value)
 	s.Do(func(ctx context.Context) error { return e.run(ctx, address, 0) })
-	s.Sleep(storeTime)
-	if s.Err != nil {
-		return fmt.Errorf("write EEPROM address %#03x: %w", address, s.Err)
+	// The pause is due after a failure too, since the byte may have gone out.
+	if err := cmp.Or(s.Err, e.bridge.clock.Sleep(ctx, storeTime)); err != nil {
+		return fmt.Errorf("write EEPROM address %#03x: %w", address, err)
 	}
 	return nil
 }

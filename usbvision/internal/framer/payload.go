@@ -115,6 +115,9 @@ func (f *Framer) checkRaw() (stream.Cause, bool) {
 	return 0, true
 }
 
+// Size returns the bytes that the frame being delivered took on the bus.
+func (f *Framer) Size() int { return HeaderSize + len(f.buf) }
+
 // Picture returns the frame that is being delivered, in old if that is an image
 // of the right shape.
 func (f *Framer) Picture(old image.Image) *image.YCbCr {

@@ -1,0 +1,47 @@
+package eeprom
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+
+	"github.com/fieldgrab/fieldgrab/internal/memdump"
+)
+
+var backupFormat = memdump.Format{Name: "fieldgrab-usbvision-eeprom", Version: 1, Size: Size}
+
+// WriteBackup writes [Size] bytes, whatever they hold, as text: a header with the
+// form's version, and then lines of an address and 16 bytes, in hexadecimal.
+func WriteBackup(w io.Writer, data []byte) error {
+	if len(data) != Size {
+		return invalid("an image has %d bytes, not %d", Size, len(data))
+	}
+	_, err := w.Write(backupFormat.Append(nil, data))
+	return err
+}
+
+// ReadBackup returns the [Size] bytes in a file that [WriteBackup] wrote, or in
+// one that holds just those, as from an EEPROM programmer. It leaves checking
+// them to [Parse].
+func ReadBackup(r io.Reader) ([]byte, error) {
+	file, err := io.ReadAll(io.LimitReader(r, memdump.MaxFile+1))
+	if err != nil {
+		return nil, fmt.Errorf("eeprom: %w", err)
+	}
+	text, err := memdump.ReadText(bytes.NewReader(file), memdump.MaxFile)
+	switch {
+	case err != nil || len(file) > memdump.MaxFile:
+		return nil, invalid("the file is too large for a backup, or for an image of %d bytes", Size)
+	case bytes.Contains(bytes.ToLower(text), []byte(backupFormat.Name)):
+		// Asked first, since a backup that was cut short may have an image's length.
+	case len(file) == Size:
+		return file, nil
+	default:
+		return nil, invalid("the file is neither a backup, which starts with %q, nor an image of %d bytes: it has %d", backupFormat.Name, Size, len(file))
+	}
+	data, err := backupFormat.Parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("eeprom: %w", err)
+	}
+	return data, nil
+}

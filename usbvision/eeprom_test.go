@@ -1,0 +1,119 @@
+package usbvision_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/fault"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usbvision"
+	"github.com/fieldgrab/fieldgrab/usbvision/eeprom"
+)
+
+var noBackup = usbvision.Programming{Backup: func([]byte) error { return nil }}
+
+func newImage(t *testing.T, id usb.ID) []byte {
+	t.Helper()
+	img := eeprom.New(id)
+	must(t, img.SetLabel(eeprom.SerialNumber, "0042"))
+	data, err := img.MarshalBinary()
+	must(t, err)
+	return data
+}
+
+func TestReadEEPROM(t *testing.T) {
+	for _, board := range []sim{{Board: winTVPro}, {Board: dvc80}, {Board: winTVPro, NT1004: true}} {
+		dev, chip := open(t, board)
+		data, err := dev.Advanced().ReadEEPROM(t.Context())
+		must(t, err)
+		img, err := eeprom.Parse(data)
+		if must(t, err); !bytes.Equal(data, chip.EEPROM()) || img.ID() != board.Board {
+			t.Errorf("%v reads as %v", board.Board, img.ID())
+		}
+		wantRegisters(t, chip, 0, "26")
+
+		devicetest.Start(t, dev, small)
+		_, err = dev.Advanced().ReadEEPROM(t.Context())
+		wantError(t, err, capture.ErrBusy, "with a stream")
+	}
+	dev, _ := open(t, sim{NoEEPROM: true})
+	_, err := dev.Advanced().ReadEEPROM(t.Context())
+	wantError(t, err, capture.ErrUnsupported, "no EEPROM")
+}
+
+func TestProgramAndRestoreFromTheBackup(t *testing.T) {
+	dev, chip := open(t, sim{})
+	replug := func(want usb.ID) {
+		t.Helper()
+		must(t, dev.Close())
+		chip.Plug()
+		var err error
+		dev, err = tryOpen(t, chip, nil)
+		if must(t, err); dev.Board().ID != want {
+			t.Fatalf("the board comes back as %v, want %v", dev.Board().ID, want)
+		}
+		cardNumber(t, picture(t, dev, small))
+	}
+	factory := chip.EEPROM()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	var file bytes.Buffer
+	must(t, dev.Advanced().WriteEEPROM(ctx, newImage(t, winTVProFM), usbvision.Programming{Backup: func(old []byte) error {
+		if !bytes.Equal(chip.EEPROM(), factory) {
+			t.Error("the backup comes after a write")
+		}
+		return eeprom.WriteBackup(&file, old)
+	}}))
+	replug(winTVProFM)
+
+	old, err := eeprom.ReadBackup(&file)
+	must(t, err)
+	must(t, dev.Advanced().WriteEEPROM(ctx, old, noBackup))
+	if replug(winTVPro); !bytes.Equal(chip.EEPROM(), factory) {
+		t.Error("the backup did not restore every byte")
+	}
+}
+
+func TestProgrammingSafeguards(t *testing.T) {
+	dev, chip := open(t, sim{})
+	a, factory, image := dev.Advanced(), chip.EEPROM(), newImage(t, hama)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	full := errors.New("disk full")
+
+	wantError(t, a.WriteEEPROM(ctx, image, usbvision.Programming{}), capture.ErrInvalid, "needs a Backup")
+	wantError(t, a.WriteEEPROM(ctx, image[1:], noBackup), capture.ErrInvalid, "not 2047")
+	wantError(t, a.WriteEEPROM(ctx, make([]byte, eeprom.Size), noBackup), capture.ErrInvalid, "table of languages")
+	wantError(t, a.WriteEEPROM(ctx, image, usbvision.Programming{Backup: func([]byte) error { return full }}), full, "nothing was written")
+	wantError(t, a.WriteEEPROM(ctx, image, usbvision.Programming{Backup: func([]byte) error { cancel(); return nil }}), context.Canceled, "")
+	if !bytes.Equal(chip.EEPROM(), factory) {
+		t.Fatal("the EEPROM has changed")
+	}
+
+	junk, unchecked := bytes.Repeat([]byte{0x5A}, eeprom.Size), noBackup
+	unchecked.Unchecked = true
+	if must(t, a.WriteEEPROM(t.Context(), junk, unchecked)); !bytes.Equal(chip.EEPROM(), junk) {
+		t.Error("an unchecked image was not written")
+	}
+
+	dev, _ = open(t, sim{WriteProtected: true})
+	wantError(t, dev.Advanced().WriteEEPROM(t.Context(), image, noBackup), capture.ErrPermission, "is as it was")
+}
+
+func TestFailureWhileProgramming(t *testing.T) {
+	image := newImage(t, hama)
+	for n := 100; n < 105; n++ { // each request of a byte's write
+		dev, chip := open(t, sim{})
+		p := usbvision.Programming{Backup: func([]byte) error { chip.SetFaults(fault.Plan{FailRequest: n}); return nil }}
+		if must(t, dev.Advanced().WriteEEPROM(t.Context(), image, p)); !bytes.Equal(chip.EEPROM(), image) {
+			t.Errorf("request %d failed, and left a wrong image", n)
+		}
+	}
+	dev, chip := open(t, sim{})
+	p := usbvision.Programming{Backup: func([]byte) error { chip.Unplug(); return nil }}
+	wantError(t, dev.Advanced().WriteEEPROM(t.Context(), image, p), capture.ErrDisconnected, "half written")
+}
