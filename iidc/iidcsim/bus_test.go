@@ -143,6 +143,7 @@ func TestUSB(t *testing.T) {
 		"empty packets": {transfer: size, want: []int{size, 0, size, 0}},
 		"short packets": {transfer: size + 512, want: []int{size, size}},
 		"mid-frame":     {iidcsim.Quirks{MidFrame: true}, size + 512, []int{size * 2 / 3, size}},
+		"no empty ones": {iidcsim.Quirks{NoEmptyPacket: true}, size, []int{size, size, size}},
 		"stale bytes":   {iidcsim.Quirks{NoShortPacket: true, StaleBytes: 1024}, size, []int{size, size}},
 	} {
 		h := &host{T: t, camera: iidcsim.New(iidcsim.Options{Unpaced: true, USB: true, Quirks: c.quirks})}
@@ -172,7 +173,7 @@ func TestUSB(t *testing.T) {
 			h.check(err)
 			sizes, stream = append(sizes, len(packets[0].Data)), append(stream, packets[0].Data...)
 		}
-		sent := slices.Concat(make([]byte, c.quirks.StaleBytes), h.camera.Frame(0)[size-c.want[0]:], h.camera.Frame(1))
+		sent := slices.Concat(make([]byte, c.quirks.StaleBytes), h.camera.Frame(0)[size-c.want[0]:], h.camera.Frame(1), h.camera.Frame(2))
 		if !slices.Equal(sizes, c.want) || !bytes.HasPrefix(sent, stream) {
 			t.Errorf("%s: transfers of %v, want %v, or the wrong bytes", name, sizes, c.want)
 		}

@@ -93,7 +93,11 @@ type Quirks struct {
 	LittleEndian bool
 	// NoHandshake makes Format 7 follow each write at once, with no VALUE_SETTING.
 	NoHandshake bool
-	// NoShortPacket leaves the end of a frame unmarked on USB.
+	// NoEmptyPacket leaves the end of a frame unmarked on USB if it fills its
+	// last packet of 512 bytes, as most sizes do. This is the one framing from
+	// which libdc1394 captures every frame, and so the likeliest in real cameras.
+	NoEmptyPacket bool
+	// NoShortPacket leaves the end of every frame unmarked on USB.
 	NoShortPacket bool
 	// MidFrame makes the first stream after power-up start a third of the way into a frame.
 	MidFrame bool

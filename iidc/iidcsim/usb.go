@@ -16,10 +16,14 @@ import (
 // registerRequest reaches the addresses FFFF xxxx xxxxh.
 const registerRequest = 0x7f
 
+// bulkPacket is the size of a full packet, as the descriptors give it.
+const bulkPacket = 512
+
 // endpoint is the bulk endpoint's FIFO.
 type endpoint struct {
 	pending  []byte
 	endFrame bool          // a short or empty packet follows pending
+	sent     int           // bytes of this frame so far
 	polled   time.Duration // when the host last read
 }
 
@@ -106,6 +110,10 @@ func (m usbModel) In(now time.Duration, _ uint8, buf []byte) (n int, end bool) {
 			return n, false
 		}
 		e.pending = m.take()
-		e.endFrame = m.talker.frame.done() && !m.opts.Quirks.NoShortPacket
+		e.sent += len(e.pending)
+		if q := m.opts.Quirks; m.talker.frame.done() {
+			e.endFrame = !q.NoShortPacket && (!q.NoEmptyPacket || e.sent%bulkPacket != 0)
+			e.sent = 0
+		}
 	}
 }
