@@ -1,0 +1,71 @@
+package viewer
+
+import (
+	"errors"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// Hosts says which Host headers are the viewer's own, besides localhost and the
+// loopback addresses. Any other may be a foreign site that has pointed its name
+// at this machine, to get round the browser's same-origin rule.
+type Hosts struct {
+	// Names holds host names, in any letter case.
+	Names []string
+	// AnyAddress admits every IP address, for a viewer that others may reach.
+	AnyAddress bool
+}
+
+// admits ignores the port, which a tunnel changes.
+func (h Hosts) admits(header string) bool {
+	name := strings.TrimSuffix((&url.URL{Host: header}).Hostname(), ".")
+	if addr, err := netip.ParseAddr(name); err == nil {
+		return addr.IsLoopback() || h.AnyAddress
+	}
+	same := func(own string) bool { return own != "" && strings.EqualFold(own, name) }
+	return same("localhost") || slices.ContainsFunc(h.Names, same)
+}
+
+var (
+	errForeignHost   = errors.New("the viewer does not answer to this host name; use its address, or give the name to --listen")
+	errForeignOrigin = errors.New("the viewer does not answer to pages of other sites")
+)
+
+// check refuses a request that a foreign page may have caused.
+func (h Hosts) check(r *http.Request) error {
+	if !h.admits(r.Host) {
+		return errForeignHost
+	}
+	for _, origin := range r.Header.Values("Origin") {
+		if u, err := url.Parse(origin); err != nil || u.Host == "" || !strings.EqualFold(u.Host, r.Host) {
+			return errForeignOrigin
+		}
+	}
+	// An image element sends no Origin. A link to the page itself is harmless.
+	switch r.Header.Get("Sec-Fetch-Site") {
+	case "", "none", "same-origin":
+	default:
+		if r.URL.Path != "/" || r.Header.Get("Sec-Fetch-Dest") != "document" {
+			return errForeignOrigin
+		}
+	}
+	return nil
+}
+
+func (h Hosts) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		header.Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+		header.Set("Cross-Origin-Resource-Policy", "same-origin")
+		header.Set("X-Content-Type-Options", "nosniff")
+		header.Set("Cache-Control", "no-store")
+		if err := h.check(r); err != nil {
+			writeError(w, http.StatusForbidden, err)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}

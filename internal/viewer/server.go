@@ -1,0 +1,74 @@
+package viewer
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+)
+
+//go:embed page
+var page embed.FS
+
+const (
+	// stallTimeout is how long a browser may take over one request or one picture.
+	stallTimeout = 30 * time.Second
+	// shutdownTimeout is how long requests get to finish when the viewer ends.
+	shutdownTimeout = time.Second
+)
+
+// Serve answers browsers until the context ends, which is no error. It closes l.
+func (v *Viewer) Serve(ctx context.Context, l net.Listener, hosts Hosts) error {
+	server := &http.Server{
+		Handler:           v.handler(hosts),
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ErrorLog:          slog.NewLogLogger(v.log.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: stallTimeout,
+		WriteTimeout:      2*deviceTimeout + stallTimeout, // a stream renews it with each picture
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(l) }()
+	select {
+	case err := <-failed:
+		return errors.Join(err, server.Close())
+	case <-ctx.Done():
+	}
+	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
+	defer cancel()
+	if server.Shutdown(patience) != nil {
+		server.Close()
+	}
+	<-failed
+	return nil
+}
+
+// handler lists the routes, which docs/viewer.md promises to keep.
+func (v *Viewer) handler(hosts Hosts) http.Handler {
+	mux := http.NewServeMux()
+	asset := func(name, contentType string) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Content-Type", contentType) // Windows may have .js down as plain text
+			http.ServeFileFS(w, r, page, "page/"+name)
+		}
+	}
+	mux.Handle("GET /{$}", asset("viewer.html", "text/html; charset=utf-8"))
+	mux.Handle("GET /viewer.css", asset("viewer.css", "text/css; charset=utf-8"))
+	mux.Handle("GET /viewer.js", asset("viewer.js", "text/javascript; charset=utf-8"))
+	mux.Handle("GET /icon.svg", asset("icon.svg", "image/svg+xml"))
+
+	mux.Handle("GET /frame.jpg", route(v.getFrame))
+	mux.Handle("GET /snapshot.png", route(v.getSnapshot))
+	mux.HandleFunc("GET /stream.mjpg", v.getStream)
+
+	mux.Handle("GET /api/device", route(v.getDevice))
+	mux.Handle("GET /api/status", route(v.getStatus))
+	mux.Handle("PUT /api/mode", route(v.putMode))
+	mux.Handle("PUT /api/controls/{name}", route(v.putControl))
+	mux.Handle("POST /api/restart", route(v.postRestart))
+	return hosts.guard(mux)
+}

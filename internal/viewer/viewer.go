@@ -1,0 +1,199 @@
+// Package viewer shows a device on a web page: its picture, modes and controls.
+//
+// One goroutine reads the stream and keeps only the newest frame. Browsers fetch
+// that at their own pace, so none of them can hold up the device or each other.
+package viewer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/viewer/pace"
+)
+
+// deviceTimeout bounds what one request asks of the device.
+const deviceTimeout = time.Minute
+
+// Viewer is a running stream and all that the page shows of it. Its methods are
+// safe for concurrent use.
+type Viewer struct {
+	dev    capture.Device
+	log    *slog.Logger
+	screen *screen
+
+	// switching is held while the stream is replaced, and guards the next three.
+	switching sync.Mutex
+	config    capture.Config // that the stream was started with
+	stop      func() error   // ends the stream and its reader; nil if there is none
+	closed    bool
+
+	mu     sync.Mutex
+	stream capture.Stream // the latest, even if it has ended
+	health health
+}
+
+// New starts a stream on dev, which stays the caller's to close. The context
+// bounds the start only. A lost signal or device is also told to log.
+func New(ctx context.Context, dev capture.Device, cfg capture.Config, log *slog.Logger) (*Viewer, error) {
+	v := &Viewer{dev: dev, log: log, screen: newScreen()}
+	if err := v.start(ctx, cfg); err != nil {
+		return nil, err
+	}
+	return v, nil
+}
+
+// start begins a stream. The caller holds v.switching, and has ended the last.
+func (v *Viewer) start(ctx context.Context, cfg capture.Config) error {
+	if v.closed {
+		return fmt.Errorf("the viewer is %w", capture.ErrClosed)
+	}
+	stream, err := v.dev.Start(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	if format := stream.Mode().Format; !format.HasImage() {
+		stream.Close()
+		return fmt.Errorf("%w: format %s is plain bytes, which cannot be shown", capture.ErrUnsupported, format)
+	}
+	v.mu.Lock()
+	v.stream, v.health = stream, health{deinterlace: cfg.Deinterlace}
+	v.mu.Unlock()
+
+	reading, cancel := context.WithCancel(context.Background())
+	var reader sync.WaitGroup
+	reader.Go(func() { v.read(reading, stream) })
+	v.config, v.stop = cfg, func() error {
+		cancel()
+		reader.Wait()
+		return stream.Close()
+	}
+	return nil
+}
+
+func (v *Viewer) read(ctx context.Context, stream capture.Stream) {
+	frames := pace.New(stream, v.dev.Info().Live)
+	for {
+		f, err := frames.Next(ctx)
+		if ctx.Err() != nil {
+			f.Release()
+			return
+		}
+		if err == nil {
+			v.mu.Lock()
+			v.health.arrived(f)
+			v.mu.Unlock()
+			v.screen.show(f)
+			continue
+		}
+		if v.fail(err); !capture.Temporary(err) {
+			return
+		}
+	}
+}
+
+// fail notes why there is no picture, and logs it unless it is old news.
+func (v *Viewer) fail(err error) {
+	v.mu.Lock()
+	news := v.health.err == nil || stateOf(v.health.err) != stateOf(err)
+	v.health.err = err
+	v.mu.Unlock()
+	switch {
+	case !news:
+	case stateOf(err) == stateEnded:
+		v.log.Info("the file has ended; the page keeps its last picture")
+	default:
+		v.log.Warn(err.Error())
+	}
+}
+
+// halt ends the stream, if there is one. The caller holds v.switching.
+func (v *Viewer) halt() error {
+	stop := v.stop
+	if stop == nil {
+		return nil
+	}
+	v.stop = nil
+	return stop()
+}
+
+// resume starts the first of the configurations that works, and returns the
+// error of each that did not. The caller holds v.switching.
+func (v *Viewer) resume(ctx context.Context, configs ...capture.Config) (refusals []error) {
+	for _, cfg := range configs {
+		err := v.start(ctx, cfg)
+		if err == nil {
+			return refusals
+		}
+		refusals = append(refusals, err)
+	}
+	v.fail(final{refusals[len(refusals)-1]})
+	return refusals
+}
+
+// pause ends the stream so that another can start, and returns the context for
+// that. It outlives the request's, since a browser that goes away must not leave
+// the others with no picture. The caller holds v.switching.
+func (v *Viewer) pause(ctx context.Context) (context.Context, context.CancelFunc) {
+	if err := v.halt(); err != nil {
+		v.log.Warn("the stream did not stop cleanly", "error", err)
+	}
+	return context.WithTimeout(context.WithoutCancel(ctx), deviceTimeout)
+}
+
+// final is an error after which nothing is running.
+type final struct{ error }
+
+func (f final) Unwrap() error { return f.error }
+func (final) Temporary() bool { return false }
+
+// errWaiting refuses a restart that would end the wait for an unplugged device.
+var errWaiting = fmt.Errorf("%w: plug it in again first", capture.ErrDisconnected)
+
+// setMode replaces the stream. If the device refuses, the old mode goes on.
+func (v *Viewer) setMode(ctx context.Context, change func(*capture.Config)) error {
+	v.switching.Lock()
+	defer v.switching.Unlock()
+	if v.status(ctx).State == stateReconnecting {
+		return errWaiting
+	}
+	cfg := v.config
+	change(&cfg)
+	ctx, cancel := v.pause(ctx)
+	defer cancel()
+	if refusals := v.resume(ctx, cfg, v.config); refusals != nil {
+		return refusals[0]
+	}
+	return nil
+}
+
+// setControl changes a control. One that the device cannot change during a
+// stream is changed between two, in the same mode if that is still on offer.
+func (v *Viewer) setControl(ctx context.Context, name string, value int) error {
+	ctx, cancel := context.WithTimeout(ctx, deviceTimeout)
+	defer cancel()
+	if err := v.dev.Set(ctx, name, value); !errors.Is(err, capture.ErrBusy) {
+		return err
+	}
+	v.switching.Lock()
+	defer v.switching.Unlock()
+	ctx, cancel = v.pause(ctx)
+	defer cancel()
+	err := v.dev.Set(ctx, name, value)
+	anyRate := v.config
+	anyRate.FPS = 0
+	v.resume(ctx, v.config, anyRate, capture.Config{Deinterlace: v.config.Deinterlace}) // the status tells of a failure
+	return err
+}
+
+// Close ends the stream. It may be called more than once.
+func (v *Viewer) Close() error {
+	v.switching.Lock()
+	defer v.switching.Unlock()
+	v.closed = true
+	return v.halt()
+}
