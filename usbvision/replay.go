@@ -59,10 +59,14 @@ func (p *player) Play(t *usb.Transfer, sink *stream.Sink) {
 	case t.Setup.RequestType == bridge.WriteRequest && t.Setup.Request == bridge.Request && int(t.Setup.Index) < len(p.regs):
 		copy(p.regs[t.Setup.Index:], t.Data)
 		if t.Setup.Index == uint16(bridge.Power) && p.regs[bridge.Power]&bridge.RunPipe == 0 {
+			p.framer.Flush()
 			p.framer.Reset(p.want)
 		}
 	}
 }
+
+// End implements [replay.Ender].
+func (p *player) End() { p.framer.Flush() }
 
 // Mode implements [replay.Player].
 func (p *player) Mode() capture.Mode { return p.mode }

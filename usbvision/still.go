@@ -74,7 +74,7 @@ func (d *Device) startStill(ctx context.Context) (stream.Plan, error) {
 	s.pipeline.input2 |= bridge.NonInterlaced | bridge.SendFieldID
 	s.pipeline.threshold = uint8((framer.HeaderSize+g.wire.RawSize())/2048 + 1) // room for one more
 	s.framer = framer.New(g.wire, s)
-	s.framer.SwapChroma = d.swapChroma
+	s.framer.SwapChroma, s.framer.AtOnce = d.swapChroma, true
 
 	if err := d.program(ctx, s.pipeline); err != nil {
 		d.abandon(ctx, nil)

@@ -27,6 +27,12 @@ type Player interface {
 	Mode() capture.Mode
 }
 
+// Ender is a [Player] that holds a frame back until it has seen what follows.
+type Ender interface {
+	// End says that nothing does.
+	End()
+}
+
 // Chip is what replay needs to know of a driver.
 type Chip struct {
 	Driver string
@@ -93,6 +99,9 @@ func (d *Device) play(ctx context.Context, player Player, sink *stream.Sink) err
 	}
 	for ctx.Err() == nil {
 		t, err := d.traffic.Next()
+		if ender, ok := player.(Ender); ok && err != nil {
+			ender.End()
+		}
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {

@@ -43,7 +43,8 @@ func TestBackupAsPeopleSaveIt(t *testing.T) {
 func TestBadBackupNamesTheFault(t *testing.T) {
 	data, text := sampleBackup(t)
 	for want, file := range map[string]string{
-		`line 40: invalid argument: expected "260:"`: text[:Size],
+		"line 40: ":            text[:Size],
+		"16 bytes, not 15":     strings.Replace(text, " 03", "", 1),
 		"ends after 2032":      text[:strings.Index(text, "7f0:")],
 		"more after the last":  text + "800: 00",
 		`"0g" is not two`:      strings.Replace(text, " 03", " 0g", 1),

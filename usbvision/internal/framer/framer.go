@@ -3,9 +3,11 @@
 //
 // Packets have no header of their own. A frame starts at the first byte after
 // an empty packet, but the chip also sends empty packets within a frame,
-// whenever its buffer runs dry. So a frame ends when its picture is complete,
-// and counts as good only if a gap or a header comes next: anything else means
-// that packets vanished, and that the tail belongs to a later frame.
+// whenever its buffer runs dry. So a frame ends when its picture is complete.
+//
+// A run of packets that vanishes can take one frame's tail and the next one's
+// head, and leave a picture that looks whole. Only the number in the following
+// header shows that, so a frame is held until that header comes.
 package framer
 
 import (
@@ -30,6 +32,9 @@ type Receiver interface {
 type Framer struct {
 	// SwapChroma takes the first chroma component as Cb, and not as Cr.
 	SwapChroma bool
+	// AtOnce delivers a frame at the first empty packet after it. It is for a
+	// receiver that knows how many frames there are.
+	AtOnce bool
 
 	out  Receiver
 	want Shape
@@ -41,6 +46,12 @@ type Framer struct {
 	arrived   time.Time
 	afterGap  bool
 	lastTime  time.Time
+	idle      int // empty packets in a row
+
+	// Since the open frame's header, so many packets have come in so much time.
+	packets int
+	began   time.Time
+	missing time.Duration // the difference, at the frame's latest data
 
 	open     bool // a frame is being collected
 	header   Header
@@ -68,7 +79,7 @@ func (f *Framer) Reset(want Shape) {
 }
 
 // NeedsIntra reports whether compressed frames are useless until an intra one comes.
-func (f *Framer) NeedsIntra() bool { return !f.synced }
+func (f *Framer) NeedsIntra() bool { return !f.synced && (!f.complete() || !f.header.Intra) }
 
 // longSilence is a time without packets in which the frame number, which has
 // five bits, might have come round to the one that is expected.
@@ -80,11 +91,13 @@ func (f *Framer) Feed(packets []usb.Packet) {
 		return
 	}
 	if !f.lastTime.IsZero() && packets[0].Time.Sub(f.lastTime) > longSilence {
-		f.broken()
+		f.Flush()
+		f.abandon()
 		f.synced = false
 	}
 	f.lastTime = packets[len(packets)-1].Time
 	for i := range packets {
+		f.packets++
 		switch p := &packets[i]; {
 		case p.Err != nil:
 			f.broken()
@@ -96,18 +109,36 @@ func (f *Framer) Feed(packets []usb.Packet) {
 	}
 }
 
+// At a low frame rate the next header is not waited for. To join two frames that
+// are more than longIdle packets apart, so many must vanish that even the roughest
+// times show it.
+const longIdle, mostMissing = 64, 40 * time.Millisecond
+
 func (f *Framer) gap() {
 	f.afterGap = true
-	if f.complete() {
-		f.finish()
-		f.buf, f.candidate = f.buf[:0], -1
+	if f.idle++; f.idle == longIdle || f.AtOnce {
+		f.Flush()
 	}
 }
 
-// broken handles packets that are known to be lost. If they held a whole frame,
-// the next frame's number tells.
+// Flush ends a complete frame that no header may follow, as at the end of a recording.
+func (f *Framer) Flush() {
+	if f.complete() && f.candidate < 0 && (f.missing <= mostMissing || f.AtOnce) {
+		f.finish()
+		f.buf = f.buf[:0]
+	}
+}
+
+// broken handles packets that are known to be lost. If they came between two
+// frames, the next frame's number tells whether they held anything.
 func (f *Framer) broken() {
-	f.gap()
+	f.afterGap, f.idle = true, 0
+	if !f.complete() || f.candidate >= 0 {
+		f.abandon()
+	}
+}
+
+func (f *Framer) abandon() {
 	if f.open {
 		f.drop(stream.Transport)
 	}
@@ -116,7 +147,7 @@ func (f *Framer) broken() {
 
 func (f *Framer) data(p *usb.Packet) {
 	mayStart := f.afterGap || !f.open || f.complete()
-	f.afterGap = false
+	f.afterGap, f.idle = false, 0
 	if mayStart && mayBeHeader(p.Data) && (f.candidate < 0 || len(p.Data) >= len(magic)) {
 		f.candidate, f.arrived = len(f.buf), p.Time
 	}
@@ -127,8 +158,12 @@ func (f *Framer) data(p *usb.Packet) {
 	if f.candidate >= 0 {
 		f.examine()
 	}
-	if f.open && !f.scan() {
-		f.drop(stream.Corrupt)
+	f.missing = p.Time.Sub(f.began) - time.Duration(f.packets)*time.Millisecond
+	if cause := stream.Corrupt; f.open && !f.scan() {
+		if f.complete() {
+			cause = stream.Transport // what follows is a frame that has lost its header
+		}
+		f.drop(cause)
 	}
 	if !f.open && f.candidate < 0 {
 		f.buf = f.buf[:0]
@@ -152,16 +187,23 @@ func (f *Framer) examine() {
 		if h.Shape != f.header.Shape && (f.end == 0 || f.end > at) {
 			return // picture data that looks a little like a header
 		}
-		f.buf = f.buf[:at]
-		f.finish()
+		if f.buf = f.buf[:at]; f.skipped(h) == 0 {
+			f.finish()
+		} else {
+			f.drop(stream.Transport)
+		}
 	}
 	f.buf = append(f.buf[:0], rest[HeaderSize:]...)
 	f.begin(h)
 }
 
+// skipped returns how many frames lie between the latest header and the next.
+func (f *Framer) skipped(next Header) uint8 { return (next.Number - f.header.Number - 1) & 0x1F }
+
 func (f *Framer) begin(h Header) {
+	f.packets, f.began = 0, f.arrived
 	if f.numbered {
-		for range (h.Number - f.header.Number - 1) & 0x1F {
+		for range f.skipped(h) {
 			f.drop(stream.Transport)
 		}
 	}

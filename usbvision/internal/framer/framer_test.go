@@ -63,8 +63,6 @@ func TestDamageWaitsForIntra(t *testing.T) {
 		damage func(frame []byte) []usb.Packet
 		cause  stream.Cause
 	}{
-		"vanished":     {func([]byte) []usb.Packet { return nil }, stream.Transport},
-		"no header":    {func(f []byte) []usb.Packet { return packetize(959, f[959:]) }, stream.Transport},
 		"cut short":    {func(f []byte) []usb.Packet { return packetize(959, f[:len(f)-1]) }, stream.Truncated},
 		"surplus":      {func(f []byte) []usb.Packet { return packetize(959, append(f, 0)) }, stream.Corrupt},
 		"no mark":      {func(f []byte) []usb.Packet { f[12] = 0; return packetize(959, f) }, stream.Corrupt},
@@ -85,12 +83,53 @@ func TestDamageWaitsForIntra(t *testing.T) {
 			if !r.framer.NeedsIntra() {
 				t.Error("no intra frame is asked for")
 			}
-			r.framer.Feed(packetize(959, frames[3:]...))
+			r.feed(packetize(959, frames[3:]...))
 			r.expect(t, []uint8{0, 3, 4}, tt.cause, stream.Resync)
 			if r.framer.NeedsIntra() {
 				t.Error("an intra frame is still asked for")
 			}
 		})
+	}
+}
+
+// Nothing then shows that the frame before has its own tail.
+func TestLostHeaderCostsTheFrameBeforeToo(t *testing.T) {
+	frames := clip(t, moving, 6)
+	for _, rest := range [][]byte{nil, frames[2][959:]} {
+		packets := slices.Concat(packetize(959, frames[:2]...), packetize(959, rest), packetize(959, frames[3:]...))
+		feed(Shape{}, packets).expect(t, []uint8{0, 3, 4, 5}, stream.Transport, stream.Transport)
+	}
+}
+
+func TestSplicedFrameIsNeverDelivered(t *testing.T) {
+	frames := clip(t, raw422, 4)
+	spliced := packetize(959, slices.Concat(frames[1][:5*959], frames[2][5*959:]))
+	for _, idle := range []int{0, 200} {
+		packets := slices.Concat(packetize(959, frames[0]), spliced, make([]usb.Packet, idle), packetize(959, frames[3]))
+		now := time.Unix(1, 0)
+		for i := range packets {
+			if now = now.Add(time.Millisecond); i == len(spliced)+5 {
+				now = now.Add(time.Duration(idle) * time.Millisecond) // what vanished was as long
+			}
+			packets[i].Time = now
+		}
+		feed(Shape{}, packets).expect(t, []uint8{0, 3}, stream.Transport, stream.Transport)
+	}
+}
+
+func TestFrameIsHeldOnlyUntilItIsVouchedFor(t *testing.T) {
+	frames := clip(t, raw422, 2)
+	for name, next := range map[string][]usb.Packet{
+		"a header":                  packetize(959, frames[1])[:1],
+		"a bad packet and a header": {{Err: usb.ErrTransfer}, {Data: frames[1][:HeaderSize]}},
+		"an idle pipe":              make([]usb.Packet, longIdle),
+	} {
+		r := feed(Shape{}, nil)
+		r.framer.Feed(packetize(959, frames[0]))
+		held := len(r.headers) == 0
+		if r.framer.Feed(next); !held || len(r.headers) != 1 || len(r.drops) != 0 {
+			t.Errorf("%s: held is %t; then %v delivered and %v dropped", name, held, r.numbers(), r.drops)
+		}
 	}
 }
 
@@ -141,7 +180,7 @@ func TestLongSilenceNeedsIntra(t *testing.T) {
 		for p := range packets {
 			packets[p].Time = time.Unix(int64(1+i), 0)
 		}
-		r.framer.Feed(packets)
+		r.feed(packets)
 	}
 	r.expect(t, []uint8{0}, stream.Resync)
 }
@@ -149,22 +188,23 @@ func TestLongSilenceNeedsIntra(t *testing.T) {
 func TestHabitsOfAChipAreAccepted(t *testing.T) {
 	for name, tt := range map[string]struct {
 		vector string
+		first  uint8
 		habit  func(n int, frame []byte) []byte
 	}{
-		"padding":     {"intra_64x48", func(n int, f []byte) []byte { return append(f, make([]byte, 1+n)...) }},
-		"numbering":   {"intra_64x48", func(_ int, f []byte) []byte { f[14] = 1; return f }},
-		"raw padding": {raw422, func(_ int, f []byte) []byte { return append(f, 0, 0, 0, 0) }},
-		"short line":  {raw422, func(_ int, f []byte) []byte { return f[:len(f)-8] }},
+		"padding":     {"intra_64x48", 2, func(n int, f []byte) []byte { return append(f, make([]byte, 1+n)...) }},
+		"numbering":   {"intra_64x48", 2, func(_ int, f []byte) []byte { f[14] = 1; return f }},
+		"raw padding": {raw422, 7, func(_ int, f []byte) []byte { return append(f, 0, 0, 0, 0) }},
+		"short line":  {raw422, 7, func(_ int, f []byte) []byte { return f[:len(f)-8] }},
 	} {
-		frames := clip(t, tt.vector, 6)
+		frames := clip(t, tt.vector, 11)
 		clean := feed(Shape{}, packetize(959, frames...))
 		for n := range frames {
 			frames[n] = tt.habit(n, frames[n])
 		}
 		r := feed(Shape{}, packetize(959, frames...))
-		if len(r.planes) < 3 || r.headers[0].Number != 2 {
-			t.Errorf("%s: delivered %v, want frames from 2 on", name, r.numbers())
-		} else if n := 64 * 47; r.planes[0][:n] != clean.planes[2][:n] {
+		if len(r.planes) < 3 || r.headers[0].Number != tt.first {
+			t.Errorf("%s: delivered %v, want frames from %d on", name, r.numbers(), tt.first)
+		} else if n := 64 * 47; r.planes[0][:n] != clean.planes[tt.first][:n] {
 			t.Errorf("%s: the picture differs", name)
 		}
 	}
@@ -174,7 +214,7 @@ func TestSwapChroma(t *testing.T) {
 	packets := packetize(959, clip(t, "intra_64x48", 1)...)
 	plain, swapped := feed(Shape{}, packets).planes[0], feed(Shape{}, nil)
 	swapped.framer.SwapChroma = true
-	swapped.framer.Feed(packets)
+	swapped.feed(packets)
 	const cb, cr = 64 * 48, 64 * 48 * 5 / 4
 	if swapped.planes[0] != plain[:cb]+plain[cr:]+plain[cb:cr] || swapped.planes[0] == plain {
 		t.Error("the chroma planes are not exchanged")
@@ -207,6 +247,7 @@ func FuzzFramer(f *testing.F) {
 			r.framer.Feed([]usb.Packet{p})
 			data = data[1+n:]
 		}
+		r.framer.Flush()
 		for i, h := range r.headers {
 			if !h.Valid() || len(r.planes[i]) != h.Width*h.Height*3/2 || h.Height*stripHeaderSize > fed {
 				t.Fatalf("delivered %+v from %d bytes", h, fed)

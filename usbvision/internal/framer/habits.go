@@ -6,7 +6,8 @@ package framer
 // whether an intra frame is all intra, and the last line of raw 4:2:2, so nobody
 // knows that a chip gets those right. Yet they are the only signs of some damage.
 // So each is checked, until the stream shows that this chip breaks the rule as
-// a matter of course.
+// a matter of course. Frames that the next header's number does not vouch for are
+// no evidence, so lost packets cannot teach the first three.
 type habits struct {
 	padding   habit
 	numbering habit
@@ -29,6 +30,9 @@ func (h *habit) allows(breaks bool) bool {
 	return h.broken >= evidence && 4*h.broken >= h.kept
 }
 
+// lengthEvidence is greater, since lost packets can make frames alike short.
+const lengthEvidence = 8
+
 // lengthHabit accepts raw frames that are all off by the same number of bytes,
 // from a chip that has never sent one of the right length.
 type lengthHabit struct {
@@ -43,11 +47,11 @@ func (h *lengthHabit) allows(excess int) bool {
 		h.exact = true
 		return true
 	case excess == h.excess:
-		h.run = min(h.run+1, evidence)
-	case h.run == evidence:
+		h.run = min(h.run+1, lengthEvidence)
+	case h.run == lengthEvidence:
 		return false
 	default:
 		h.excess, h.run = excess, 1
 	}
-	return !h.exact && h.run == evidence
+	return !h.exact && h.run == lengthEvidence
 }

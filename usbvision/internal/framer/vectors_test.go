@@ -73,8 +73,14 @@ type result struct {
 func feed(want Shape, packets []usb.Packet) *result {
 	r := new(result)
 	r.framer = New(want, r)
-	r.framer.Feed(packets)
+	r.feed(packets)
 	return r
+}
+
+// feed takes packets that nothing follows for a while.
+func (r *result) feed(packets []usb.Packet) {
+	r.framer.Feed(packets)
+	r.framer.Flush()
 }
 
 func (r *result) Begin(*Header)           {}
@@ -170,7 +176,7 @@ func BenchmarkPacketsToFrames(b *testing.B) {
 		for b.Loop() {
 			r.framer.Feed(packets)
 		}
-		if r.frames != b.N*len(frames) {
+		if r.framer.Flush(); r.frames != b.N*len(frames) {
 			b.Fatalf("%d frames delivered, want %d", r.frames, b.N*len(frames))
 		}
 		perFrame(b)
