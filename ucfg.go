@@ -92,7 +92,7 @@ func ucfgSimulation(r *request) ucfgsim.Options {
 		Settings: ucfgsim.Settings{
 			Baud:    rate,
 			PAL:     strings.EqualFold(standard, string(ucfg.PAL)),
-			SVideo:  o.Bool("s-video", false),
+			SVideo:  o.Bool("svideo", false),
 			OneShot: o.Bool("one-shot", false),
 		},
 		ForceDefaults: o.Bool("jumper", false),

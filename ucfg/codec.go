@@ -1,6 +1,8 @@
 package ucfg
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/memdump"
 	"github.com/fieldgrab/fieldgrab/internal/text"
 	"github.com/fieldgrab/fieldgrab/ucfg/internal/dpcm"
 	"github.com/fieldgrab/fieldgrab/ucfg/internal/plan"
@@ -41,10 +44,10 @@ type codecFile struct {
 // comparing raw and compressed reads of one field. It then proves each table by
 // reproducing, byte for byte, what the board sends for a new field.
 //
-// It needs a scene with much detail and both black and white in
-// it, and takes about two minutes at 115200 baud. If stage is not nil, it is
-// told what is being done. If a ratio cannot be modelled, the error wraps
-// [ErrNoModel] and the codec is returned too, with the other ratios and all samples.
+// It needs a scene with much detail and both black and white in it, and takes
+// about two minutes at 115200 baud. If stage is not nil, it is told what is being
+// done. If a ratio cannot be modelled, the error wraps [ErrNoModel] and the codec
+// is returned too, with the other ratios and all samples.
 func (d *Device) LearnCodec(ctx context.Context, stage func(string)) (*Codec, error) {
 	if err := d.slot.Idle(); err != nil {
 		return nil, named(err)
@@ -105,11 +108,50 @@ func (t teacher) Send(ctx context.Context, offset, skip, count, ratio int) ([]by
 	})
 }
 
+// checkTable finds out, once for each ratio, whether a table is this board's. Any
+// bytes decode, so another board's or a simulator's would just spoil the picture.
+func (d *Device) checkTable(ctx context.Context, table *dpcm.Table) error {
+	if table == nil {
+		return nil
+	}
+	return d.exchange(ctx, func(b *board) error {
+		if slices.Contains(d.checkedRatios, table.Ratio) {
+			return nil
+		}
+		// Luma from all along the first two lines. A few codes may fall where
+		// learning left a threshold in doubt.
+		const offset, skip, samples, doubtful = 1, 22, 128, 8
+		raw, reply := make([]byte, samples), make([]byte, 1+samples/table.Ratio)
+		read := func(dst []byte, ratio int) error {
+			return insist(func() error {
+				if err := b.seek(ctx, offset); err != nil {
+					return err
+				}
+				return b.send(ctx, dst, skip, ratio, nil)
+			})
+		}
+		for range maxRefusals { // the line may have changed a bit
+			if err := read(raw, 1); err != nil {
+				return err
+			}
+			if err := read(reply, table.Ratio); err != nil {
+				return err
+			}
+			if table.Contradictions(raw, reply) <= doubtful {
+				d.checkedRatios = append(d.checkedRatios, table.Ratio)
+				return nil
+			}
+		}
+		return fmt.Errorf(`%w: this board does not compress %d:1 as the codec says; learn its own with "fieldgrab ucfg learn-codec"`,
+			capture.ErrInvalid, table.Ratio)
+	})
+}
+
 // ReadCodec reads what [Codec.WriteTo] wrote.
 func ReadCodec(r io.Reader) (*Codec, error) {
-	data, err := readText(r, maxCodecSize)
+	data, err := memdump.ReadText(r, maxCodecSize)
 	if err != nil {
-		return nil, err
+		return nil, named(err)
 	}
 	bad := func(format string, args ...any) (*Codec, error) {
 		return nil, fmt.Errorf("ucfg: %w: not a learnt codec: %s", capture.ErrInvalid, text.Clean(fmt.Sprintf(format, args...)))
@@ -120,8 +162,10 @@ func ReadCodec(r io.Reader) (*Codec, error) {
 		Version int    `json:"version"`
 	}
 	switch err := json.Unmarshal(data, &head); {
+	case len(bytes.TrimSpace(data)) == 0:
+		return bad("the file is empty")
 	case err != nil:
-		return bad("%v", err)
+		return bad("%s", jsonProblem(data, err))
 	case head.Format != codecFormat || head.Version < 1:
 		return bad("it lacks the format %q and a version", codecFormat)
 	case head.Version > codecVersion:
@@ -130,7 +174,7 @@ func ReadCodec(r io.Reader) (*Codec, error) {
 	}
 	c := new(Codec)
 	if err := json.Unmarshal(data, &c.file); err != nil {
-		return bad("%v", err)
+		return bad("%s", jsonProblem(data, err))
 	}
 	for i, o := range c.file.Ratios {
 		if slices.ContainsFunc(c.file.Ratios[:i], func(other dpcm.Outcome) bool { return other.Ratio == o.Ratio }) {
@@ -146,6 +190,18 @@ func ReadCodec(r io.Reader) (*Codec, error) {
 		}
 	}
 	return c, nil
+}
+
+// jsonProblem words a decoding error by its line, and without Go's types.
+func jsonProblem(data []byte, err error) string {
+	line := func(offset int64) int { return 1 + bytes.Count(data[:min(offset, int64(len(data)))], []byte("\n")) }
+	if e, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Sprintf("line %d is not plain JSON: %v", line(max(e.Offset-1, 0)), e)
+	}
+	if e, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Sprintf("line %d: %s cannot be this %s", line(e.Offset), cmp.Or(e.Field, "the whole"), e.Value)
+	}
+	return err.Error()
 }
 
 // WriteTo writes the codec as JSON.

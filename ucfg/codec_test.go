@@ -98,12 +98,14 @@ func wantRecovered(t *testing.T, scene image.Image, hidden *ucfgsim.Codec) {
 	}
 }
 
-func TestLearnsTenCodecsFromAPhotograph(t *testing.T) {
+func learnFromThePhotograph(t *testing.T, firstSeed, codecs uint64) {
 	scene := photograph(t)
-	for seed := range uint64(10) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { wantRecovered(t, scene, ucfgsim.MadeUpCodec(1000+seed)) })
+	for seed := firstSeed; seed < firstSeed+codecs; seed++ {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { wantRecovered(t, scene, ucfgsim.MadeUpCodec(seed)) })
 	}
 }
+
+func TestLearnsTenCodecsFromAPhotograph(t *testing.T) { learnFromThePhotograph(t, 1000, 10) }
 
 func TestLearnsOtherKindsOfCodec(t *testing.T) {
 	for name, change := range map[string]func(*ucfgsim.Codec){
@@ -181,6 +183,29 @@ func TestCompressedDownloads(t *testing.T) {
 	}
 }
 
+var learntFromTheCard *ucfg.Codec
+
+// cardCodec returns the codec of the simulator's default board, which is learnt once.
+func cardCodec(t *testing.T) *ucfg.Codec {
+	t.Helper()
+	if learntFromTheCard == nil {
+		learntFromTheCard = must(open(t, newBoard(ucfgsim.Options{}), nil).LearnCodec(t.Context(), nil))
+	}
+	return learntFromTheCard
+}
+
+func TestAnotherBoardsCodecIsRefused(t *testing.T) {
+	for seed := range uint64(10) {
+		board := newBoard(ucfgsim.Options{Codec: ucfgsim.MadeUpCodec(1 + seed)})
+		dev := open(t, board, &ucfg.Options{Codec: cardCodec(t)})
+		for _, ratio := range []int{2, 4, 8} {
+			_, err := dev.Grab(t.Context(), ucfg.Odd, ucfg.View{Crop: image.Rect(0, 0, 16, 1), Ratio: ratio})
+			wantError(t, err, capture.ErrInvalid, "learn its own")
+		}
+		wantIdle(t, board)
+	}
+}
+
 const smallCodec = `{"format": "fieldgrab-ucfg-codec", "version": 1, "ratios": [
 	{"ratio": 8, "table": {"ratio": 8, "steps": [-3, 5], "max": 255, "order": [0, 1], "thresholds": [1]}}]}`
 
@@ -188,12 +213,15 @@ func TestReadCodec(t *testing.T) {
 	codec := must(ucfg.ReadCodec(strings.NewReader("\uFEFF" + smallCodec)))
 	equal(t, "samples", string(must(codec.Decode([]byte{4, 0b00110101}, 8))), string([]byte{1, 0, 5, 10, 7, 12, 9, 14}))
 	for words, change := range map[string][2]string{
-		"invalid character": {"{", "<"},
-		"lacks the format":  {"ucfg-codec", "other"},
-		"needs 2 steps":     {"[-3, 5]", "[1]"},
-		"lacks code 1":      {"[0, 1]", "[0, 9]"},
-		"limits":            {"255", "256"},
-		"table of ratio":    {`"ratio": 8`, `"ratio": 4`},
+		"line 1 is not plain JSON":  {"{", "// mine\n{"},
+		"line 2 is not plain JSON":  {"[1]}", "[1],}"},
+		"max cannot be this string": {"255", `"255"`},
+		"the file is empty":         {smallCodec, "\r\n"},
+		"lacks the format":          {"ucfg-codec", "other"},
+		"needs 2 steps":             {"[-3, 5]", "[1]"},
+		"lacks code 1":              {"[0, 1]", "[0, 9]"},
+		"limits":                    {"255", "256"},
+		"table of ratio":            {`"ratio": 8`, `"ratio": 4`},
 	} {
 		_, err := ucfg.ReadCodec(strings.NewReader(strings.Replace(smallCodec, change[0], change[1], 1)))
 		wantError(t, err, capture.ErrInvalid, words)

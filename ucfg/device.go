@@ -42,7 +42,8 @@ type Options struct {
 	View View
 	// SwapFields puts the even field on top, and not the odd one.
 	SwapFields bool
-	// Codec decodes compressed downloads; see [Device.LearnCodec].
+	// Codec decodes compressed downloads; see [Device.LearnCodec]. The first
+	// such download fails with [capture.ErrInvalid] if it is not the board's.
 	Codec *Codec
 }
 
@@ -72,6 +73,8 @@ type Device struct {
 	skipTrust trust            // that SEND ends with a skip
 	unarmed   bool             // triggers are off for a download
 	confirmed bool             // a grab has shown the standard
+	// checkedRatios are those at which the codec has proved to be the board's.
+	checkedRatios []int
 
 	mu    sync.Mutex
 	facts facts

@@ -143,7 +143,7 @@ func TestInputs(t *testing.T) {
 
 	dev = open(t, newBoard(ucfgsim.Options{Settings: ucfgsim.Settings{SVideo: true}}), nil)
 	wantError(t, dev.Advanced().SelectInput(ctx, 3), capture.ErrInvalid, "S-Video")
-	if c := dev.Controls()[4]; !slices.Equal(c.Menu, []string{"s-video1", "s-video2"}) {
+	if c := dev.Controls()[4]; !slices.Equal(c.Menu, []string{"svideo1", "svideo2"}) {
 		t.Errorf("the input control is %+v", c)
 	}
 }

@@ -82,6 +82,9 @@ func (dl *download) fetch(ctx context.Context) error {
 	if err := dl.d.checkSkips(ctx, dl.plan.Passes); err != nil {
 		return err
 	}
+	if err := dl.d.checkTable(ctx, dl.table); err != nil {
+		return err
+	}
 	var at, previous mark
 	strays, failures, halvings := dl.d.link.Strays(), 0, 0
 	for dl.runs = dl.runs[:0]; at.pass < len(dl.plan.Passes); {
@@ -258,5 +261,10 @@ func (dl *download) describe(f *capture.Frame, field Field, at time.Time) {
 	if (field == Even) != dl.d.opts.SwapFields {
 		f.Field = capture.BottomField
 	}
-	f.Aspect = dl.standard.aspect().Mul(dl.plan.StepX, 2*dl.plan.StepY)
+	f.Aspect = fieldAspect(dl.standard, dl.plan.Request)
+}
+
+// fieldAspect returns the shape of a pixel of one field, as it is fetched.
+func fieldAspect(standard Standard, r plan.Request) capture.Ratio {
+	return standard.aspect().Mul(r.StepX, 2*r.StepY)
 }

@@ -30,12 +30,14 @@ func TestLostByteCostsOneChunk(t *testing.T) {
 	}
 }
 
-// Each byte of a picture's whole exchange is lost in turn: echoes, replies,
-// pixels and the status after a pipelined grab in each of its forms.
-func TestAnyByteMayBeLost(t *testing.T) {
+func TestAnyByteMayBeLost(t *testing.T) { loseEachByte(t, statusForms[:1]) }
+
+// loseEachByte loses each byte of a picture's whole exchange in turn: echoes,
+// replies, pixels and the status after a pipelined grab in the given forms.
+func loseEachByte(t *testing.T, forms []ucfgsim.Quirks) {
 	view := ucfg.View{Crop: image.Rect(44, 0, 720, 2), StepX: 90, Gray: true} // one pixel of each bar
 	boards := []ucfgsim.Options{{Firmware: ucfgsim.Firmware20}}
-	for _, quirks := range statusForms {
+	for _, quirks := range forms {
 		boards = append(boards, ucfgsim.Options{Quirks: quirks})
 	}
 	for _, opts := range boards {

@@ -2,16 +2,8 @@
 
 package ucfg_test
 
-import (
-	"fmt"
-	"testing"
+import "testing"
 
-	"github.com/fieldgrab/fieldgrab/ucfg/ucfgsim"
-)
+func TestLongLearnsManyCodecs(t *testing.T) { learnFromThePhotograph(t, 0, 150) }
 
-func TestLearnsManyCodecs(t *testing.T) {
-	scene := photograph(t)
-	for seed := range uint64(150) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { wantRecovered(t, scene, ucfgsim.MadeUpCodec(seed)) })
-	}
-}
+func TestLongAnyByteMayBeLost(t *testing.T) { loseEachByte(t, statusForms[1:]) }

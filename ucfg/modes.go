@@ -92,7 +92,7 @@ func (d *Device) choice(f facts, v View, interlaced bool) (choice, bool) {
 	if err != nil {
 		return choice{}, false
 	}
-	m := capture.Mode{Width: p.Size().X, Height: p.Size().Y, Format: capture.YUV422, Interlaced: interlaced}
+	m := capture.Mode{Width: p.Size().X, Height: p.Size().Y, Format: capture.YUV422, Aspect: fieldAspect(f.standard, p.Request), Interlaced: interlaced}
 	if v.Gray {
 		m.Format = capture.Gray
 	} else if v.Ratio > 1 {
@@ -100,7 +100,8 @@ func (d *Device) choice(f facts, v View, interlaced bool) (choice, bool) {
 	}
 	m.Rate = capture.Ratio{Num: 1, Den: 1}.Mul(1000, int((p.Time+fieldWait+grabCommands*d.opts.Latency)/time.Millisecond))
 	if interlaced {
-		if m.Height *= 2; f.fields == bothFields {
+		m.Height, m.Aspect = 2*m.Height, m.Aspect.Mul(2, 1)
+		if f.fields == bothFields {
 			m.Rate = m.Rate.Mul(1, 2)
 		}
 	}

@@ -37,17 +37,24 @@ func TestWholeRunCountsUnder31Seconds(t *testing.T) {
 	}
 }
 
-// TestTable3 logs the figures in docs/ucfg.md. The simulator's own time has no
-// latency in it, but has the moving of the pointer and the compressing.
+// simulatedTime adds a port's latency to the simulator's own time, which has the
+// moving of the pointer and the compressing in it.
+func simulatedTime(board *ucfgsim.Board, latency time.Duration) (seconds float64) {
+	return (board.Elapsed() + time.Duration(board.State().Commands)*latency).Seconds()
+}
+
+// TestTable3 logs the figures in docs/ucfg.md.
 func TestTable3(t *testing.T) {
-	codec := must(open(t, newBoard(ucfgsim.Options{}), nil).LearnCodec(t.Context(), nil))
+	codec := cardCodec(t)
 	for row, printed := range [][3]float64{{32, 10, 5}, {17, 7, 5}, {13, 6, 5}, {10, 6, 5}} {
 		for column, manual := range printed {
 			opts := &ucfg.Options{Codec: codec, View: ucfg.View{StepX: 1 << column, StepY: 1 << column, Ratio: 1 << row}}
 			newer, older := wholeRun(t, ucfgsim.Firmware22, opts), wholeRun(t, ucfgsim.Firmware20, opts)
-			t.Logf("%d:1 %dx%d: manual %v s; counted %.1f s, and %.1f s on firmware 2.0; simulated %.1f s",
+			opts.Latency = time.Millisecond
+			builtIn := wholeRun(t, ucfgsim.Firmware20, opts)
+			t.Logf("%d:1 %dx%d: manual %v s; counted %.1f s, and %.1f s on firmware 2.0; simulated %.1f s, and %.1f s on 2.0 with a built-in port",
 				1<<row, 720>>column, 240>>column, manual, counted(newer).Seconds(), counted(older).Seconds(),
-				(newer.Elapsed() + time.Duration(newer.State().Commands)*16*time.Millisecond).Seconds())
+				simulatedTime(newer, 16*time.Millisecond), simulatedTime(builtIn, opts.Latency))
 			if (row == 0 || column == 0) && counted(newer).Seconds() >= manual {
 				t.Errorf("view %+v counts %v, no less than the manual's viewer took", opts.View, counted(newer))
 			}

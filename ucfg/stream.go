@@ -65,7 +65,7 @@ func newStreamer(dl *download, mode capture.Mode, method capture.Deinterlace, bo
 		s.alternates, s.weaves = both, both && !byField
 		s.interpolates = !s.weaves && method != capture.Fields
 		if method == capture.Fields {
-			s.mode.Height /= 2
+			s.mode.Height, s.mode.Aspect = mode.Height/2, mode.Aspect.Mul(1, 2)
 		}
 		if both && byField {
 			s.mode.Rate = mode.Rate.Mul(2, 1)

@@ -2,7 +2,6 @@ package ucfg_test
 
 import (
 	"bytes"
-	"fmt"
 	"image"
 	"slices"
 	"testing"
@@ -213,11 +212,42 @@ func TestFieldGrabbedAheadIsNotUsedWhenStale(t *testing.T) {
 	}
 }
 
-func TestNoAllocations(t *testing.T) {
-	for _, cfg := range []capture.Config{thumbnail, {}} {
-		t.Run(fmt.Sprint(cfg.Width), func(t *testing.T) {
-			opts := &ucfg.Options{View: ucfg.View{Crop: image.Rect(0, 0, 720, 30)}}
-			devicetest.NoAllocations(t, devicetest.Start(t, open(t, newBoard(ucfgsim.Options{}), opts), cfg))
+func TestModesHaveTheAspectOfTheirFrames(t *testing.T) {
+	for pal, whole := range map[bool]capture.Ratio{false: {Num: 10, Den: 11}, true: {Num: 12, Den: 11}} {
+		dev := open(t, newBoard(ucfgsim.Options{Settings: ucfgsim.Settings{PAL: pal}}), &ucfg.Options{View: ucfg.View{Crop: image.Rect(0, 0, 64, 32)}})
+		equal(t, "aspect", dev.Modes()[0].Aspect, whole)
+		for _, fields := range []int{0, 2} {
+			check(t, dev.Set(t.Context(), "field", fields))
+			for _, m := range dev.Modes() {
+				for cfg := m.Config(); cfg.Deinterlace <= capture.Fields; cfg.Deinterlace++ {
+					s := devicetest.Start(t, dev, cfg)
+					if f := devicetest.Next(t, s); f.Aspect != s.Mode().Aspect || f.Bounds().Dy() != s.Mode().Height {
+						t.Errorf("%v, %v: a frame of %v with aspect %v in a mode with %v", m, cfg.Deinterlace, f.Bounds(), f.Aspect, s.Mode().Aspect)
+					}
+					check(t, s.Close())
+				}
+			}
+		}
+	}
+}
+
+func TestRunningStreamDoesNotAllocate(t *testing.T) {
+	codec, crop := cardCodec(t), image.Rect(0, 0, 720, 8)
+	for name, c := range map[string]struct {
+		firmware ucfgsim.Firmware
+		view     ucfg.View
+		fields   int
+	}{
+		"interpolated": {view: ucfg.View{Crop: image.Rect(0, 0, 720, 30)}},
+		"woven":        {view: ucfg.View{Crop: crop}, fields: 2},
+		"pipelined":    {view: thumbnailView},
+		"three passes": {firmware: ucfgsim.Firmware20, view: ucfg.View{Crop: crop, StepX: 8, StepY: 2}},
+		"compressed":   {view: ucfg.View{Crop: crop, Ratio: 4}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dev := open(t, newBoard(ucfgsim.Options{Firmware: c.firmware}), &ucfg.Options{View: c.view, Codec: codec})
+			check(t, dev.Set(t.Context(), "field", c.fields))
+			devicetest.NoAllocations(t, devicetest.Start(t, dev, capture.Config{}))
 		})
 	}
 }

@@ -169,7 +169,7 @@ func TestUCFGSourceOptions(t *testing.T) {
 	for options, size := range map[string]image.Point{
 		"standard=PAL,baud=57600":          {720, 544},
 		"crop=200x50+100+10,gray=on":       {200, 100},
-		"step=4x2,firmware=2.0,s-video=on": {180, 120},
+		"step=4x2,firmware=2.0,svideo=on": {180, 120},
 	} {
 		succeed(t, "capture", "sim:ucfg,pace=off,"+options, "-y", "-o", "x.png")
 		ucfgPNG(t, "x.png", size)

@@ -87,15 +87,18 @@ func (f Format) appendRow(memory []byte, words []string) ([]byte, error) {
 	if len(memory) == f.Size {
 		return nil, fmt.Errorf("%w: there is more after the last byte", capture.ErrInvalid)
 	}
-	if label := f.label(len(memory)); words[0] != label || len(words) != 1+rowLength {
-		return nil, fmt.Errorf("%w: expected %q and %d bytes", capture.ErrInvalid, label, rowLength)
+	if label := f.label(len(memory)); words[0] != label {
+		return nil, fmt.Errorf("%w: expected %q, not %.20q", capture.ErrInvalid, label, words[0])
 	}
 	for _, word := range words[1:] {
 		value, err := strconv.ParseUint(word, 16, 8)
 		if err != nil || len(word) != 2 {
-			return nil, fmt.Errorf("%w: %q is not two hexadecimal digits", capture.ErrInvalid, word)
+			return nil, fmt.Errorf("%w: %.20q is not two hexadecimal digits; a remark needs a # before it", capture.ErrInvalid, word)
 		}
 		memory = append(memory, uint8(value))
+	}
+	if n := len(words) - 1; n != rowLength {
+		return nil, fmt.Errorf("%w: a line has %d bytes, not %d", capture.ErrInvalid, rowLength, n)
 	}
 	return memory, nil
 }

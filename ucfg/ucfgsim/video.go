@@ -165,10 +165,10 @@ func (v *video) store() {
 	f := v.frame
 	for line := range f.Rect.Dy() / 2 {
 		row := 2*line + int(bit(v.even))
-		y, cb, cr := f.Y[row*f.YStride:], f.Cb[row*f.CStride:], f.Cr[row*f.CStride:]
-		out := v.fifo[line*lineBytes:]
+		y, cb, cr := (*[width]byte)(f.Y[row*f.YStride:]), (*[width / 2]byte)(f.Cb[row*f.CStride:]), (*[width / 2]byte)(f.Cr[row*f.CStride:])
+		out := (*[lineBytes]byte)(v.fifo[line*lineBytes:])
 		for x := range width / 2 {
-			*(*[4]byte)(out[4*x:]) = [4]byte{cb[x], y[2*x], cr[x], y[2*x+1]}
+			out[4*x], out[4*x+1], out[4*x+2], out[4*x+3] = cb[x], y[2*x], cr[x], y[2*x+1]
 		}
 	}
 }
@@ -177,6 +177,12 @@ func stretch(dst *image.YCbCr, src image.Image) {
 	from, to := src.Bounds(), dst.Rect.Size()
 	native, _ := src.(*image.YCbCr)
 	for y := range to.Y {
+		if sy := from.Min.Y + y*from.Dy()/to.Y; native != nil && native.SubsampleRatio == dst.SubsampleRatio && from.Min.X == 0 && from.Dx() == to.X {
+			copy(dst.Y[dst.YOffset(0, y):][:to.X], native.Y[native.YOffset(0, sy):])
+			copy(dst.Cb[dst.COffset(0, y):][:to.X/2], native.Cb[native.COffset(0, sy):])
+			copy(dst.Cr[dst.COffset(0, y):][:to.X/2], native.Cr[native.COffset(0, sy):])
+			continue
+		}
 		for x := to.X - 1; x >= 0; x-- { // leftwards, so that a pair keeps its left pixel's chroma
 			var c color.YCbCr
 			sx, sy := from.Min.X+x*from.Dx()/to.X, from.Min.Y+y*from.Dy()/to.Y

@@ -132,20 +132,40 @@ func (t *Table) Decode(dst, reply []byte) {
 	}
 }
 
+// choose returns the code that the encoder gives a sample.
+func (t *Table) choose(sample byte, reference int) int {
+	rank, d := 0, t.difference(sample, reference)
+	for rank < len(t.Thresholds) && d >= t.Thresholds[rank] {
+		rank++
+	}
+	return t.Order[rank]
+}
+
+// Contradictions counts the codes in a reply for samples that the table would
+// not have chosen after the codes before them.
+func (t *Table) Contradictions(samples, reply []byte) (count int) {
+	reference := int(reply[0])
+	for i, sample := range samples {
+		code := t.code(reply, i)
+		if code != t.choose(sample, reference) {
+			count++
+		}
+		reference = t.reference(reference, code, sample)
+	}
+	return count
+}
+
 // Encode appends the reply for samples, which fill whole bytes, to dst.
 func (t *Table) Encode(dst []byte, start byte, samples []byte) []byte {
 	dst = append(dst, start)
 	reference := int(start)
 	for i, sample := range samples {
-		rank, d := 0, t.difference(sample, reference)
-		for rank < len(t.Thresholds) && d >= t.Thresholds[rank] {
-			rank++
-		}
+		code := t.choose(sample, reference)
 		if i%t.Ratio == 0 {
 			dst = append(dst, 0)
 		}
-		dst[len(dst)-1] |= byte(t.Order[rank] << t.shift(i))
-		reference = t.reference(reference, t.Order[rank], sample)
+		dst[len(dst)-1] |= byte(code << t.shift(i))
+		reference = t.reference(reference, code, sample)
 	}
 	return dst
 }
