@@ -49,10 +49,12 @@ const (
 
 	// Architectures differ in an ioctl's direction bits, so these are borrowed.
 	ioRead      = unix.TIOCGPTN&(7<<29) | 'V'<<8
-	ioReadWrite = unix.TIOCSPTLCK&(7<<29) | ioRead
+	ioWrite     = unix.TIOCSPTLCK&(7<<29) | 'V'<<8
+	ioReadWrite = ioRead | ioWrite
 
 	queryCapability = ioRead | unsafe.Sizeof(capability{})<<16
 	setFormat       = ioReadWrite | 5 | unsafe.Sizeof(format{})<<16
+	streamOn        = ioWrite | 18 | unsafe.Sizeof(uint32(0))<<16
 	setParameters   = ioReadWrite | 22 | unsafe.Sizeof(parameters{})<<16
 )
 
@@ -64,7 +66,7 @@ const (
 var errInUse = fmt.Errorf("%w: close the programs that use it, or choose another device", capture.ErrBusy)
 
 func openDevice(path string, width, height int, rate capture.Ratio) (io.WriteCloser, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY, 0)
+	file, err := openUnpolled(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%w: there is no such device; %s", capture.ErrNotFound, howToMake)
@@ -73,18 +75,34 @@ func openDevice(path string, width, height int, rate capture.Ratio) (io.WriteClo
 	case errors.Is(err, unix.EBUSY):
 		return nil, errInUse
 	case err != nil:
-		return nil, errors.Unwrap(err) // without the path
+		return nil, err
 	}
-	if err := configure(file, uint32(width), uint32(height), rate); err != nil {
+	ioctl := func(number uintptr, arg unsafe.Pointer) error {
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, file.Fd(), number, uintptr(arg)); errno != 0 {
+			return errno
+		}
+		return nil
+	}
+	if err := configure(ioctl, uint32(width), uint32(height), rate); err != nil {
 		file.Close()
 		return nil, err
 	}
 	return file, nil
 }
 
-func configure(file *os.File, width, height uint32, rate capture.Ratio) error {
+// openUnpolled keeps the file from the runtime's poller. It may be a real camera,
+// named by mistake, and polling one starts it.
+func openUnpolled(path string) (*os.File, error) {
+	fd, err := unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), path), nil
+}
+
+func configure(ioctl func(number uintptr, arg unsafe.Pointer) error, width, height uint32, rate capture.Ratio) error {
 	var c capability
-	if ioctl(file, queryCapability, unsafe.Pointer(&c)) != nil {
+	if ioctl(queryCapability, unsafe.Pointer(&c)) != nil {
 		return fmt.Errorf("%w: it is not a v4l2loopback device; %s", capture.ErrInvalid, howToMake)
 	}
 	if unix.ByteSliceToString(c.driver[:]) != driverName {
@@ -98,7 +116,7 @@ func configure(file *os.File, width, height uint32, rate capture.Ratio) error {
 		kind: videoOutput, width: width, height: height, pixelFormat: yuv420, field: progressive,
 		stride: width, size: width * height * 3 / 2, colorspace: smpte170M,
 	}
-	switch err := ioctl(file, setFormat, unsafe.Pointer(&f)); {
+	switch err := ioctl(setFormat, unsafe.Pointer(&f)); {
 	case errors.Is(err, unix.EBUSY):
 		return errInUse
 	case err != nil:
@@ -106,19 +124,16 @@ func configure(file *os.File, width, height uint32, rate capture.Ratio) error {
 	case f.width != width || f.height != height || f.pixelFormat != yuv420:
 		return fmt.Errorf("it stays at %dx%d in its own format, not %dx%d: %w", f.width, f.height, width, height, errInUse)
 	}
+	// Version 0.12 takes only this for the mark of a writer. Without it a device with
+	// exclusive_caps stays taken after we leave. Later ones need none, and may refuse it.
+	_ = ioctl(streamOn, unsafe.Pointer(&f.kind))
+
 	if rate.Num <= 0 || rate.Den <= 0 {
 		return nil
 	}
 	p := parameters{kind: videoOutput, numerator: uint32(rate.Den), denominator: uint32(rate.Num)}
-	if err := ioctl(file, setParameters, unsafe.Pointer(&p)); err != nil {
+	if err := ioctl(setParameters, unsafe.Pointer(&p)); err != nil {
 		return fmt.Errorf("set the frame rate: %w", err)
-	}
-	return nil
-}
-
-func ioctl(file *os.File, number uintptr, arg unsafe.Pointer) error {
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, file.Fd(), number, uintptr(arg)); errno != 0 {
-		return errno
 	}
 	return nil
 }
