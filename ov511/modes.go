@@ -88,8 +88,11 @@ func (d *Device) settings(l layout) []setting {
 	var list []setting
 	for _, t := range d.input.timings(l) {
 		m := l.mode(deliveredRate(t.Rate, l, d.alternates.video[0].payload))
-		if !slices.ContainsFunc(list, func(s setting) bool { return s.mode == m }) {
+		switch i := slices.IndexFunc(list, func(s setting) bool { return s.mode == m }); {
+		case i < 0:
 			list = append(list, setting{l, t, m})
+		case i > 0 && t.Rate == m.Rate && list[i].timing.Rate != m.Rate:
+			list[i].timing = t // a sensor at this very rate is surer than skipped frames
 		}
 	}
 	slices.SortStableFunc(list[1:], func(a, b setting) int { return cmp.Compare(b.mode.Rate.Float(), a.mode.Rate.Float()) })

@@ -69,6 +69,7 @@ func TestWindowAndClockAreTheProvenOnes(t *testing.T) {
 		{ov511sim.OV6620, capture.Config{}, "03 38 ea 05 96"},
 		{ov511sim.OV6620, capture.Config{Width: 320, Height: 240}, "03 40 e2 10 89"},
 		{ov511sim.OV6630, small, "01 38 ea 05 96"},
+		{ov511sim.OV6630, capture.Config{Width: 176, Height: 144, Format: capture.YUV420, FPS: 15}, "01 38 ea 05 96"},
 		{ov511sim.OV6630AF, small, "01 39 ea 05 96"},
 	} {
 		dev, chip := open(t, ov511sim.Options{Sensor: c.sensor})

@@ -32,8 +32,9 @@ type level struct {
 
 func wholeRegister(reg uint8) level { return level{reg: reg, mask: 0xFF} }
 
-func nibble(reg uint8, shift int) level {
-	l := level{reg: reg, mask: 0xF << shift}
+// nibble has 16 steps, and clears the other bits that are in mask.
+func nibble(reg, mask uint8, shift int) level {
+	l := level{reg: reg, mask: mask}
 	for i := range uint8(16) {
 		l.steps = append(l.steps, i<<shift)
 	}

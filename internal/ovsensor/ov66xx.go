@@ -61,7 +61,7 @@ func ov6630() *model {
 	m := ov6620()
 	m.name, m.setup = "OV6630", ov6630Setup
 	m.clocks[fullMode].first, m.clocks[quarterMode].first = 0, 0
-	m.contrast, m.contrastDefault = nibble(regContrast, 0), 200
+	m.contrast, m.contrastDefault = nibble(regContrast, 0x0F, 0), 200
 	m.autoExposure = toggle{on: []change{zero(regCommonH, 1<<4)}, off: []change{set(regCommonH, 1<<4)}}
 	m.backlight = bits(set(regCommonI, 1<<3), set(regCommonH, 1<<1)).with(change{0x4E, 0xE0, 4 << 5}, change{0x4E, 0xE0, 3 << 5})
 	return m

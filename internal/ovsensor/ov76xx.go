@@ -131,7 +131,7 @@ func ov7640(name string) *model {
 		},
 		clocks:     [2]clocking{fullClock76xx, quarterClock76xx},
 		window:     window{0x1A, 0xBA, 0x03, 0xF3},
-		saturation: nibble(regSaturation, 4),
+		saturation: nibble(regSaturation, 0xFF, 4),
 	}
 	// No driver is known to have written regFrameDrop on this later design.
 	m.clocks[fullMode].keeps, m.clocks[quarterMode].keeps = nil, nil
