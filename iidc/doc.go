@@ -1,0 +1,32 @@
+// Package iidc drives cameras that follow the IIDC (DCAM) standard, versions 1.04
+// to 1.31, on IEEE 1394 and in Point Grey's mapping to USB. It knows all the
+// registers of one of them, Texas Instruments' TSB15LV01.
+//
+// [List] finds the cameras on 1394. [Open] takes a [firewire.Node], [OpenUSB] takes
+// a [usb.Device], and both return a [capture.Device]. Its own methods add Format 7
+// windows, shots, triggers and absolute values. What few programs need is behind
+// [Device.Advanced].
+//
+// Opening leaves a camera's settings as they are, and works while another program
+// streams from it. A stream has the camera to itself.
+//
+// # Sources
+//
+// Sections and tables cited in this package are those of the TSB15LV01 data manual
+// (SLLS425, Texas Instruments, 2000), which covers IIDC 1.04. The standard's own
+// text was not at hand: what later versions add comes from camera makers' manuals,
+// real configuration ROMs and the behaviour of libdc1394. As in all of these, bit 0
+// of a register is its most significant. The manual is wrong in places:
+//
+//   - VIDEO_MODE_INQ_0 is at 180h, and the controls for sharpness and zoom are at
+//     808h and 880h. Tables 3-19 and 3-38 disagree with Tables 3-5 and 3-6.
+//   - VIDEO_OPTIONS_CNFG, printed at F22h, is the low half of the quadlet at F20h.
+//   - The keys 0Dh and 11h of Table 3-10 lack their type bits: they are 8Dh and D1h.
+//   - U and V are offset by 80h, not signed.
+//
+// # What it has been checked against
+//
+// This driver has not met its hardware. It reads the ROMs of twelve real devices as
+// libdc1394 does, decodes the inquiry values that Sony prints, and runs against
+// [github.com/fieldgrab/fieldgrab/iidc/iidcsim], which was written apart from it.
+package iidc

@@ -1,0 +1,230 @@
+package iidc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/iidc/firewire"
+)
+
+const (
+	// eepromKey in regEEPROM sends every access to the EEPROM; any other value ends that (section 2.5).
+	eepromKey = 0x12345678
+	// eepromWriteTime is what an AT25040 may take to store a page.
+	eepromWriteTime = 10 * time.Millisecond
+	lockTries       = 3
+
+	// tsbBase is the chip's command base, and tsbROMQuadlets the size of its ROM (Tables 3-4 and 3-5).
+	tsbBase        = 0xf00000
+	tsbROMQuadlets = 34
+)
+
+// eepromMap lists what the EEPROM holds, by offset from firewire.RegisterSpace (Tables
+// 3-4 to 3-7). It leaves out the core registers, those at 600h and the lock: a write
+// there acts on the chip, and the chip never loads them.
+var eepromMap = []struct {
+	first, last uint32
+	name        string
+}{
+	{0x400, 0x410, "bus info"},
+	{0x414, 0x424, "root directory"},
+	{0x428, 0x430, "GUID leaf"},
+	{0x434, 0x440, "unit directory"},
+	{0x444, 0x450, "unit-dependent directory"},
+	{0x454, 0x484, "vendor and model names"},
+	{tsbBase + 0x100, tsbBase + 0x100, "FORMAT_INQ"},
+	{tsbBase + 0x180, tsbBase + 0x180, "VIDEO_MODE_INQ"},
+	{tsbBase + 0x200, tsbBase + 0x214, "RATE_INQ"},
+	{tsbBase + 0x400, tsbBase + 0x400, "BASIC_FUNC_INQ"},
+	{tsbBase + 0x404, tsbBase + 0x408, "feature presence"},
+	{tsbBase + 0x500, tsbBase + 0x528, "feature inquiry"},
+	{tsbBase + 0x580, tsbBase + 0x588, "feature inquiry"},
+	{tsbBase + 0x800, tsbBase + 0x828, "feature control"},
+	{tsbBase + 0x880, tsbBase + 0x888, "feature control"},
+	{tsbBase + 0xf04, tsbBase + 0xf04, "TEST_CNFG"},
+	{tsbBase + 0xf08, tsbBase + 0xf08, "CCD_PULSE_CNFG"},
+	{tsbBase + 0xf0c, tsbBase + 0xf0c, "CDS_PULSE_CNFG"},
+	{tsbBase + 0xf10, tsbBase + 0xf10, "AUTO_ADJ_CNFG"},
+	{tsbBase + 0xf14, tsbBase + 0xf14, "DAC_OFFSET_CNFG"},
+	{tsbBase + 0xf18, tsbBase + 0xf18, "CCD_OPTICS_CNFG"},
+	{tsbBase + 0xf1c, tsbBase + 0xf1c, "STATUS_CNFG"},
+	{tsbBase + 0xf20, tsbBase + 0xf20, "AFE_SETUP_CNFG and VIDEO_OPTIONS_CNFG"},
+	{tsbBase + 0xf24, tsbBase + 0xf24, "MOTOR_POS_CNFG"},
+}
+
+// eepromName returns what the quadlet at an offset is, or "" if the EEPROM has none there.
+func eepromName(offset uint32) string {
+	for _, area := range eepromMap {
+		if offset >= area.first && offset <= area.last && offset%4 == 0 {
+			return area.name
+		}
+	}
+	return ""
+}
+
+// Programming is what [TSB.WriteEEPROM] needs besides the new content.
+type Programming struct {
+	// Backup gets the old content before anything is written, and must not return until
+	// that is safe. Without it, or if it fails, nothing is written. It must not call the device.
+	Backup func(old EEPROM) error
+	// Unchecked allows content that changes the GUID, or with which this package would
+	// not find the camera again.
+	Unchecked bool
+}
+
+// lockEEPROM goes on when the context has ended, since nothing matters more.
+func (p *port) lockEEPROM(ctx context.Context) (err error) {
+	ctx, cancel := cleanup(ctx)
+	defer cancel()
+	for range lockTries {
+		if err = p.sendUnguarded(ctx, regValue{regEEPROM, 0}, true); err == nil {
+			p.unlocked = false
+			return nil
+		}
+	}
+	return fmt.Errorf("the EEPROM may be unlocked, so unplug the camera before anything else writes to it: %w", err)
+}
+
+// withEEPROM runs use with the EEPROM unlocked, and locks it on every way out.
+func (p *port) withEEPROM(ctx context.Context, use func() error) (err error) {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	p.unlocked = true // even a request that fails may have been acted on
+	defer func() { err = errors.Join(err, p.lockEEPROM(ctx)) }()
+	if err := p.sendUnguarded(ctx, regValue{regEEPROM, eepromKey}, false); err != nil {
+		return err
+	}
+	return use()
+}
+
+func (p *port) stored(offset uint32) reg { return p.at(firewire.RegisterSpace + uint64(offset)) }
+
+// ReadEEPROM reads what the camera starts with, between streams. That takes
+// unlocking the EEPROM, which is locked again whatever happens.
+func (t *TSB) ReadEEPROM(ctx context.Context) (content EEPROM, err error) {
+	err = t.d.doIdle(ctx, func() error {
+		content, err = t.readEEPROM(ctx)
+		return err
+	})
+	return content, err
+}
+
+func (t *TSB) readEEPROM(ctx context.Context) (EEPROM, error) {
+	p, content := &t.d.port, make(EEPROM)
+	if want := firewire.RegisterSpace + tsbBase; p.base != want {
+		return nil, fmt.Errorf("%w: the camera's registers are at %#x, and a TSB15LV01's at %#x", capture.ErrUnsupported, p.base, want)
+	}
+	err := p.withEEPROM(ctx, func() error {
+		for _, area := range eepromMap {
+			for offset := area.first; offset <= area.last; offset += 4 {
+				word, err := p.read(ctx, p.stored(offset))
+				if err == nil {
+					content[offset] = word
+				} else if !errors.Is(err, firewire.AddressError) { // a chip may lack those that are reserved
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("read the EEPROM: %w", err)
+	}
+	return content, nil
+}
+
+// WriteEEPROM programs the quadlets in content that differ from what is stored,
+// verifies each, and returns how many there were. The others stay as they are. The
+// chip's registers change too, but open the camera again before relying on them.
+//
+// A wrong ROM can leave a camera that no computer recognises, and this has never been
+// tried on a real one.
+func (t *TSB) WriteEEPROM(ctx context.Context, content EEPROM, how Programming) (written int, err error) {
+	err = t.d.doIdle(ctx, func() error {
+		if how.Backup == nil {
+			return fmt.Errorf("%w: the EEPROM is programmed only with a backup", capture.ErrInvalid)
+		}
+		if err := content.checkOffsets(); err != nil {
+			return err
+		}
+		old, err := t.readEEPROM(ctx)
+		if err != nil {
+			return err
+		}
+		changes, err := old.changesTo(content, how.Unchecked)
+		if err != nil {
+			return err
+		}
+		if err := how.Backup(maps.Clone(old)); err != nil {
+			return fmt.Errorf("back up the EEPROM, which is unchanged: %w", err)
+		}
+		if len(changes) == 0 {
+			return nil
+		}
+
+		p := &t.d.port
+		return p.withEEPROM(ctx, func() error {
+			// Half of a new ROM may be worse than either, so Ctrl-C has to wait.
+			ctx, cancel := cleanup(ctx)
+			defer cancel()
+			for _, offset := range changes {
+				if err := p.store(ctx, offset, content[offset]); err != nil {
+					return fmt.Errorf("program the EEPROM, after %d of %d quadlets: %w; try again, or program the backup, before the camera loses power",
+						written, len(changes), err)
+				}
+				written++
+			}
+			return nil
+		})
+	})
+	return written, err
+}
+
+func (p *port) store(ctx context.Context, offset, value uint32) error {
+	r := p.stored(offset)
+	if err := p.sendUnguarded(ctx, regValue{r, value}, true); err != nil {
+		return err
+	}
+	if err := p.clock.Sleep(ctx, eepromWriteTime); err != nil {
+		return err
+	}
+	got, err := p.read(ctx, r)
+	if err == nil && got != value {
+		return fmt.Errorf("register %s reads %#08x, not %#08x, as if the EEPROM were write-protected", p.name(r), got, value)
+	}
+	return err
+}
+
+// changesTo returns the offsets at which content differs, if it is safe to program.
+func (e EEPROM) changesTo(content EEPROM, unchecked bool) (offsets []uint32, err error) {
+	merged := maps.Clone(e)
+	for _, offset := range slices.Sorted(maps.Keys(content)) {
+		old, ok := e[offset]
+		if !ok {
+			return nil, fmt.Errorf("%w: the camera has no quadlet at %#x to back up", capture.ErrUnsupported, offset)
+		}
+		if merged[offset] = content[offset]; old != content[offset] {
+			offsets = append(offsets, offset)
+		}
+	}
+	if unchecked {
+		return offsets, nil
+	}
+
+	before, _ := e.ROM() // a damaged one has no GUID to keep
+	switch after, err := merged.ROM(); {
+	case err != nil:
+		return nil, fmt.Errorf("no computer would recognise the camera: %w", err)
+	case len(after.Cameras) == 0 || after.Cameras[0].CommandBase != firewire.RegisterSpace+tsbBase:
+		return nil, fmt.Errorf("%w: the new ROM describes no camera with a TSB15LV01's registers", capture.ErrInvalid)
+	case before.GUID != 0 && after.GUID != before.GUID:
+		return nil, fmt.Errorf("%w: the content has GUID %v and the camera %v, so it is another camera's", capture.ErrInvalid, after.GUID, before.GUID)
+	}
+	return offsets, nil
+}

@@ -1,0 +1,144 @@
+package framer
+
+import (
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+// Marking is what is known of how a USB camera ends its frames.
+type Marking uint8
+
+// The markings.
+const (
+	Unknown  Marking = iota
+	Marked           // with a short or empty packet
+	Unmarked         // not at all
+)
+
+// unmarkedAfter is how many frames' worth of bytes without a mark show that there are none.
+const unmarkedAfter = 4
+
+// Bulk frames the byte stream of a USB camera. Nothing marks a frame's start, and
+// reports differ on whether a short packet marks its end, so Bulk finds that out.
+//
+// With marks, a frame is what lies between two of them, if its size is right.
+// Without, Bulk can only count bytes from where the camera was started, and asks
+// for a restart when that count is in doubt.
+type Bulk struct {
+	// Marking is learnt as frames pass. It may be carried from stream to stream.
+	Marking Marking
+	// Wary holds a frame back while the marking is unknown, since a camera's first
+	// stream may start mid-frame. It suits only a camera that runs freely.
+	Wary bool
+
+	sink    Sink
+	picture []byte
+	size    int // of a frame with its padding
+
+	filled    int // since the last mark, or the last frame if there are none
+	at        time.Time
+	counted   bool // the bytes now passing belong to a frame that was dropped
+	delivered bool // the last byte ended a frame
+}
+
+// NewBulk returns a framer that stands at the start of a frame.
+func NewBulk(shape Shape, sink Sink) *Bulk {
+	return &Bulk{sink: sink, picture: make([]byte, shape.Image), size: shape.PacketSize * shape.Packets}
+}
+
+// Restart says that the next byte starts a frame.
+func (f *Bulk) Restart() { f.filled, f.counted, f.delivered = 0, false, false }
+
+// Feed takes the next transfer, which is short if the camera ended it. It returns
+// false if the framer has lost its place: the camera must then be stopped,
+// drained and started again.
+func (f *Bulk) Feed(p *usb.Packet, short bool) (aligned bool) {
+	if p.Err != nil {
+		if f.filled+len(p.Data) > 0 {
+			f.drop()
+		}
+		f.filled, f.delivered = 0, false
+		return f.Marking == Marked
+	}
+	if len(p.Data) > 0 {
+		f.at = p.Time
+	}
+	if f.Marking == Marked || f.Marking == Unknown && f.Wary {
+		return f.awaitMark(p.Data, short)
+	}
+	return f.countBytes(p.Data, short)
+}
+
+func (f *Bulk) awaitMark(data []byte, short bool) (aligned bool) {
+	f.append(data)
+	switch {
+	case short && f.whole():
+		f.Marking = Marked
+		f.deliver()
+	case short:
+		if f.filled > 0 {
+			f.drop()
+		}
+		f.Restart()
+	case f.filled > f.size && f.Marking == Unknown:
+		f.Marking = Unmarked
+		return false
+	case f.filled > unmarkedAfter*f.size:
+		f.drop()
+		f.Marking = Unknown
+		return false
+	}
+	return true
+}
+
+func (f *Bulk) countBytes(data []byte, short bool) (aligned bool) {
+	for len(data) > 0 {
+		n := min(len(data), f.size-f.filled)
+		f.append(data[:n])
+		if data = data[n:]; f.filled == f.size {
+			f.deliver()
+		}
+	}
+	switch {
+	case !short:
+	case f.whole():
+		f.deliver()
+		f.Marking = Marked
+	case f.filled > 0:
+		f.drop()
+		f.Restart()
+		return false
+	case f.delivered:
+		f.Marking = Marked
+	}
+	return true
+}
+
+// whole reports whether the bytes so far are a frame, with or without its padding.
+func (f *Bulk) whole() bool { return f.filled == f.size || f.filled == len(f.picture) }
+
+func (f *Bulk) append(data []byte) {
+	copy(f.picture[min(f.filled, len(f.picture)):], data)
+	f.filled += len(data)
+	f.delivered = f.delivered && len(data) == 0
+}
+
+func (f *Bulk) deliver() {
+	f.Restart()
+	f.delivered = true
+	f.sink.Frame(f.picture, f.at)
+}
+
+// drop counts the frames that the bytes since the last mark belong to.
+func (f *Bulk) drop() {
+	frames := max((f.filled+f.size-1)/f.size, 1)
+	if f.counted {
+		frames--
+	}
+	for range frames {
+		f.sink.Drop(stream.Transport)
+	}
+	f.counted = true
+}

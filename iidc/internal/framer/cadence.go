@@ -1,0 +1,55 @@
+package framer
+
+import "time"
+
+// maxMissed bounds the losses that one silence can stand for.
+const maxMissed = 1 << 16
+
+// cadence follows the times at which frames start, to tell how many are missing.
+// It trusts the nominal period only so far: a long shutter stretches it.
+type cadence struct {
+	nominal  time.Duration
+	shortest time.Duration // of all intervals; no loss can make it less than the true period
+	period   time.Duration // zero until the camera has shown one
+	previous time.Duration // the last interval without damage
+	last     time.Time
+}
+
+// forget is for when the camera's timing may have changed.
+func (c *cadence) forget() { c.period, c.previous, c.last = 0, 0, time.Time{} }
+
+// longestPeriod is the longest that a frame can be thought to take.
+func (c *cadence) longestPeriod() time.Duration { return max(c.nominal, c.shortest) }
+
+// start notes the start of a frame, and returns how many have gone missing since
+// the last. If damaged is set, packets are known to have been lost meanwhile.
+func (c *cadence) start(at time.Time, damaged bool) (missed int) {
+	interval, first := at.Sub(c.last), c.last.IsZero()
+	if c.last = at; first || interval <= 0 {
+		return 0
+	}
+	if c.shortest == 0 || interval < c.shortest {
+		c.shortest = interval
+	}
+
+	period := c.period
+	switch {
+	case damaged && period == 0:
+		period = c.nominal
+	case !damaged:
+		if near(interval, c.nominal) || near(interval, c.previous) {
+			c.period, period = interval, interval
+		}
+		c.previous = interval
+	}
+	if period <= 0 || interval/period > maxMissed {
+		return 0
+	}
+	periods := (interval + period/2) / period
+	if (interval - periods*period).Abs() > period/4 {
+		return 0 // out of step, so the camera paused
+	}
+	return max(int(periods)-1, 0)
+}
+
+func near(a, b time.Duration) bool { return (a - b).Abs() <= b/8 }

@@ -1,0 +1,36 @@
+package iidc
+
+import (
+	"context"
+	"slices"
+)
+
+// journal holds the settings made through a device, for a camera that loses power
+// during a stream.
+type journal struct {
+	channel int // the memory channel that was loaded, if loaded is set
+	loaded  bool
+	writes  []regValue // the last to each register since, in their order
+}
+
+func (j *journal) note(writes ...regValue) {
+	for _, w := range writes {
+		j.writes = append(slices.DeleteFunc(j.writes, func(old regValue) bool { return old.reg == w.reg }), w)
+	}
+}
+
+// reload comes before the video mode is set, since a memory channel holds one too.
+func (j *journal) reload(ctx context.Context, d *Device) error {
+	if !j.loaded {
+		return nil
+	}
+	if err := d.wake(ctx); err != nil {
+		return err
+	}
+	return d.port.write(ctx, regValue{regLoadChannel, memoryChannel.with(j.channel)})
+}
+
+// replay writes all twice: a feature that is off or in auto ignores the first value.
+func (j *journal) replay(ctx context.Context, p *port) error {
+	return p.write(ctx, slices.Concat(j.writes, j.writes)...)
+}

@@ -1,0 +1,183 @@
+package iidc
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"image"
+	"log/slog"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/iidc/firewire"
+	"github.com/fieldgrab/fieldgrab/iidc/internal/framer"
+	"github.com/fieldgrab/fieldgrab/internal/modes"
+	"github.com/fieldgrab/fieldgrab/internal/replay"
+	"github.com/fieldgrab/fieldgrab/internal/stream"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+const (
+	// usualBase is the command base of Point Grey's cameras. A recording may lack the ROM.
+	usualBase = firewire.RegisterSpace + 0xf00000
+	// maxRemembered bounds the registers that a recording can make us keep.
+	maxRemembered = 1 << 14
+	// bulkUnit divides the length of every bulk transfer that the camera did not end.
+	bulkUnit = 512
+)
+
+// Replay returns a device that plays a recording of any driver's traffic with a camera
+// on USB. The frames are bare pixels, so the recording must include the choice of mode.
+// A mosaic is turned into colour if its pattern is in the recording or in opts. The
+// device owns traffic from then on; on failure Replay closes it.
+func Replay(ctx context.Context, traffic usb.Traffic, opts *Options) (capture.Device, error) {
+	o := opts.orDefault()
+	if err := o.check(); err != nil {
+		traffic.Close()
+		return nil, wrap(err)
+	}
+	chip := replay.Chip{Driver: "iidc", Name: cmp.Or(Product(traffic.Info().ID), Camera{}.Name()), NewPlayer: func(want capture.Mode) replay.Player {
+		return &player{opts: o, want: want, seen: make(memory), stale: true}
+	}}
+	dev, err := replay.Open(ctx, chip, traffic, o.Logger)
+	if err != nil {
+		return nil, err
+	}
+	return dev, nil
+}
+
+// memory holds the registers that a recording has shown. It refuses all others.
+type memory map[uint64]uint32
+
+func (m memory) read(_ context.Context, address uint64) (uint32, error) {
+	if value, ok := m[address]; ok {
+		return value, nil
+	}
+	return 0, firewire.AddressError
+}
+
+func (m memory) write(_ context.Context, address uint64, value uint32, _ bool) error {
+	if _, known := m[address]; known || len(m) < maxRemembered {
+		m[address] = value
+	}
+	return nil
+}
+
+// player follows the register accesses of a recording, and frames its bulk data.
+type player struct {
+	opts       Options
+	want, last capture.Mode
+	seen       memory
+	stale      bool // seen has changed since the mode was worked out
+	restarted  bool // the camera has been stopped since the last data
+	stopped    bool
+
+	setting setting
+	painter painter
+	framer  *framer.Bulk // nil while the mode is unknown
+	longest int          // of the transfers since the start
+}
+
+func (p *player) Mode() capture.Mode { return p.last }
+
+func (p *player) Play(t *usb.Transfer, sink *stream.Sink) {
+	switch {
+	case t.Type == usb.Control && t.Err == nil && t.Setup.RequestType&^usb.In == usb.Vendor && t.Setup.Request == requestRegister:
+		address := firewire.RegisterSpace&^0xffff_ffff | uint64(t.Setup.Index)<<16 | uint64(t.Setup.Value)
+		for data := t.Data; len(data) >= 4; data, address = data[4:], address+4 {
+			p.access(address, binary.LittleEndian.Uint32(data), t.Setup.RequestType&usb.In == 0)
+		}
+	case t.Type == usb.Bulk && t.Endpoint == videoEndpoint && !p.stopped:
+		if p.stale {
+			p.prepare()
+		}
+		p.painter.Sink = sink
+		for i := range t.Packets {
+			// A transfer that was cancelled before any data came has lost nothing.
+			if packet := &t.Packets[i]; p.framer != nil && (t.Err == nil || len(packet.Data) > 0) {
+				p.feed(packet)
+			}
+		}
+	}
+}
+
+func (p *player) access(address uint64, value uint32, written bool) {
+	_ = p.seen.write(context.Background(), address, value, true) // memory does not fail
+	p.stale = true
+	if r := reg(address - usualBase); written && (r == regEnable || r == regShots) {
+		// What comes after a stop is being drained, and was never meant as frames.
+		stopped := value == 0 && (r == regEnable || p.seen[usualBase+uint64(regEnable)] == 0)
+		p.restarted, p.stopped = p.restarted || stopped, stopped
+	}
+}
+
+func (p *player) feed(packet *usb.Packet) {
+	// A recording does not tell how much was asked for, so a short transfer is one that
+	// is shorter than the others. One that holds a whole picture starts a frame.
+	n := len(packet.Data)
+	if n >= p.setting.imageBytes() && n > p.longest && p.longest > 0 {
+		p.framer.Feed(&usb.Packet{}, true)
+	}
+	short := n == 0 || n%bulkUnit != 0 || n < p.longest
+	p.longest = max(p.longest, n)
+	if !p.framer.Feed(packet, short) {
+		p.framer.Restart() // the recorded driver may have known better
+	}
+}
+
+// prepare works out the mode, as the driver would from a camera with these registers.
+func (p *player) prepare() {
+	camera := port{bus: p.seen, base: usualBase, log: slog.New(slog.DiscardHandler)}
+	s, ok := recordedSetting(camera.survey(context.Background()), &p.opts)
+	if !ok {
+		p.framer = nil
+	} else if old := &p.setting; p.framer == nil || s.imageBytes() != old.imageBytes() || s.PacketSize*s.Packets != old.PacketSize*old.Packets {
+		p.framer, p.longest = framer.NewBulk(s.shape(), p), 0
+	} else if p.restarted {
+		p.framer.Restart()
+	}
+	p.setting, p.painter = s, s.painter(quirks{}, &p.opts)
+	p.stale, p.restarted = false, false
+}
+
+func recordedSetting(from *survey, opts *Options) (s setting, ok bool) {
+	const version = 131 // whatever the recording does not show is refused anyway
+	format, mode := choice.get(from.need(regFormat)), choice.get(from.need(regMode))
+	if format == formatScalable {
+		block, found := from.block(regFormat7Blocks+reg(4*mode), "")
+		origin, _ := from.try(block + f7Position)
+		size := pair(from.need(block + f7Size))
+		s = setting{coding: coding(topByte.get(from.need(block + f7Coding))), scalable: &scalableMode{block: block}}
+		s.Window = image.Rectangle{Max: size}.Add(pair(origin))
+		if !found || !s.coding.known() || modes.CheckSize(size.X, size.Y) != nil || s.readPackets(from, version) != nil {
+			return setting{}, false
+		}
+	} else {
+		rate := choice.get(from.need(regRate))
+		if m, found := fixedModeOf(format, mode); !found || !m.hasRate(rate) || from.err != nil {
+			return setting{}, false
+		}
+		s = fixedSetting(format, mode, rate)
+	}
+
+	// The first of a coding's formats may need a pattern; the last never does.
+	for _, s.pixels = range s.coding.formats(opts.Bayer != nil) {
+		if s.readSamples(from, version, quirks{pointGrey: true}, opts) == nil {
+			return s, true
+		}
+	}
+	return setting{}, false
+}
+
+// Frame and Drop make the player its framer's sink.
+func (p *player) Frame(picture []byte, at time.Time) {
+	mode := p.setting.mode()
+	if p.want != (capture.Mode{}) && (mode.Width != p.want.Width || mode.Height != p.want.Height || mode.Format != p.want.Format) {
+		p.Drop(stream.Mismatch)
+		return
+	}
+	p.last = mode
+	p.painter.Frame(picture, at)
+}
+
+func (p *player) Drop(cause stream.Cause) { p.painter.Drop(cause) }

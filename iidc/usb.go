@@ -1,0 +1,272 @@
+package iidc
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/iidc/firewire"
+	"github.com/fieldgrab/fieldgrab/iidc/internal/framer"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+	"github.com/fieldgrab/fieldgrab/usb"
+)
+
+// Point Grey's mapping of IIDC to USB. A vendor request moves quadlets, low byte
+// first, and carries the low 32 bits of their address. Video is bare bulk data.
+const (
+	usbVendor       = 0x1e10
+	requestRegister = 0x7f
+	videoEndpoint   = 0x81
+	usbTries        = 3
+
+	// The endpoint is drained in pieces that even the slowest mode fills within drainQuiet.
+	drainSize  = 16 << 10
+	drainQuiet = 100 * time.Millisecond
+	drainLimit = 5 * time.Second
+)
+
+var usbProducts = map[uint16]string{
+	0x2000: "Firefly MV, colour", 0x2001: "Firefly MV, mono",
+	0x2002: "Firefly MV, high resolution, colour", 0x2003: "Firefly MV, high resolution, mono",
+	0x2004: "Chameleon, colour", 0x2005: "Chameleon, mono",
+	0x3000: "Flea3", 0x3005: "Flea3", 0x3006: "Flea3", 0x3008: "Flea3", 0x300a: "Flea3", 0x300b: "Flea3", 0x3300: "Flea3",
+	0x3103: "Grasshopper3", 0x3800: "Ladybug5",
+}
+
+// IDs lists the USB cameras that are known to speak IIDC.
+func IDs() []usb.ID {
+	var ids []usb.ID
+	for product := range usbProducts {
+		ids = append(ids, usb.ID{Vendor: usbVendor, Product: product})
+	}
+	slices.SortFunc(ids, func(a, b usb.ID) int { return int(a.Product) - int(b.Product) })
+	return ids
+}
+
+// Supports reports whether id is one of [IDs].
+func Supports(id usb.ID) bool { return Product(id) != "" }
+
+// Product returns the name of the camera with one of [IDs], or "".
+func Product(id usb.ID) string {
+	if name := usbProducts[id.Product]; id.Vendor == usbVendor && name != "" {
+		return "Point Grey " + name
+	}
+	return ""
+}
+
+// OpenUSB takes over a camera on USB, which may be any of Point Grey's. The device
+// owns dev from then on; on failure OpenUSB closes it.
+func OpenUSB(ctx context.Context, dev usb.Device, opts *Options) (*Device, error) {
+	rom, err := ReadROM(ctx, dev)
+	if err != nil {
+		dev.Close()
+		return nil, err
+	}
+	return open(ctx, &usbLink{dev: dev}, clock.Of(dev), rom, opts)
+}
+
+// ReadROM reads the configuration ROM of a camera on USB, which is the only way to
+// learn its GUID. It changes nothing.
+func ReadROM(ctx context.Context, dev usb.Device) (ROM, error) {
+	if id := dev.Info().ID; id.Vendor != usbVendor {
+		return ROM{}, fmt.Errorf("iidc: %w: USB device %v is not Point Grey's, and no other maker's speaks IIDC", capture.ErrUnsupported, id)
+	}
+	l := usbLink{dev: dev}
+	var quadlets []uint32
+	for i := range uint64(romQuadlets) {
+		word, err := l.read(ctx, firewire.ROMAddress+4*i)
+		if errors.Is(err, usb.ErrStall) && i > 0 {
+			break // that is its end
+		} else if err != nil {
+			return ROM{}, fmt.Errorf("iidc: read the configuration ROM: %w", err)
+		}
+		quadlets = append(quadlets, word)
+	}
+	rom, err := ParseROM(quadlets)
+	return rom, wrap(err)
+}
+
+// usbLink is a camera on USB.
+type usbLink struct {
+	dev      usb.Device
+	endpoint usb.Endpoint // zero until its interface is claimed
+
+	// What the last stream showed. A camera may mark the ends only of frames that
+	// leave a short packet, so Marked holds for one size.
+	marking    framer.Marking
+	markedSize int
+}
+
+func (l *usbLink) transfer(ctx context.Context, direction uint8, address uint64, data []byte, tries int) error {
+	setup := usb.Setup{RequestType: direction | usb.Vendor, Request: requestRegister, Value: uint16(address), Index: uint16(address >> 16)}
+	for try := 1; ; try++ {
+		n, err := l.dev.Control(ctx, 0, setup, data)
+		if err == nil && n != len(data) {
+			err = fmt.Errorf("%w: %d bytes of %d", usb.ErrTransfer, n, len(data))
+		}
+		if !errors.Is(err, usb.ErrTransfer) || try == tries {
+			return err
+		}
+	}
+}
+
+func (l *usbLink) read(ctx context.Context, address uint64) (uint32, error) {
+	var data [4]byte
+	err := l.transfer(ctx, usb.In, address, data[:], usbTries)
+	return binary.LittleEndian.Uint32(data[:]), err
+}
+
+func (l *usbLink) write(ctx context.Context, address uint64, value uint32, repeatable bool) error {
+	tries := 1
+	if repeatable {
+		tries = usbTries
+	}
+	return l.transfer(ctx, 0, address, binary.LittleEndian.AppendUint32(nil, value), tries)
+}
+
+func (l *usbLink) details() []capture.Detail {
+	info := l.dev.Info()
+	return []capture.Detail{{Name: "usb id", Value: info.ID.String()}, {Name: "port", Value: info.Port}}
+}
+
+// lock claims the video interface, which stays ours until the device is closed.
+func (l *usbLink) lock(ctx context.Context, _ int) (unlock func(), err error) {
+	if l.endpoint.Address != 0 {
+		return func() {}, nil
+	}
+	for _, s := range l.dev.Info().Settings() {
+		if e, ok := s.Endpoint(videoEndpoint); ok && s.Alternate == 0 && e.Type == usb.Bulk && e.MaxPacketSize > 0 {
+			if err := l.dev.Claim(ctx, s.Interface); err != nil {
+				return nil, err
+			}
+			l.endpoint = e
+			return func() {}, nil
+		}
+	}
+	return nil, fmt.Errorf("%w: the camera has no bulk endpoint %#02x for video", capture.ErrUnsupported, videoEndpoint)
+}
+
+// fastest is a speed to tell the camera, which keeps its packet sizes to it.
+func (l *usbLink) fastest() firewire.Speed {
+	if l.dev.Info().Speed == usb.SuperSpeed {
+		return firewire.S3200
+	}
+	return firewire.S800
+}
+
+func (l *usbLink) maxPacket(firewire.Speed) int  { return highHalf.max() }
+func (l *usbLink) newCarrier(s *session) carrier { return &bulk{session: s, link: l} }
+func (l *usbLink) close() error                  { return l.dev.Close() }
+
+// bulk carries a stream on the bulk endpoint.
+type bulk struct {
+	*session
+	link  *usbLink
+	shape framer.Shape
+	size  int // of a transfer
+	pipe  usb.Pipe
+}
+
+func (c *bulk) open(ctx context.Context) error {
+	c.shape = c.setting.shape()
+	if c.link.dev.Info().Speed == usb.SuperSpeed {
+		c.shape.PacketSize, c.shape.Packets = c.shape.Image, 1 // these send no padding
+	}
+	// One transfer for each frame, so that a single frame completes one even if nothing marks its end.
+	unit := c.link.endpoint.MaxPacketSize
+	c.size = divideUp(c.shape.PacketSize*c.shape.Packets, unit) * unit
+	if err := c.drain(ctx); err != nil {
+		return fmt.Errorf("empty the video endpoint: %w", err)
+	}
+	pipe, err := c.link.dev.Bulk(ctx, videoEndpoint, c.size)
+	if err != nil {
+		return fmt.Errorf("receive video: %w", err)
+	}
+	c.pipe = pipe
+	return nil
+}
+
+// drain reads what is left of earlier frames, until the stopped camera falls silent.
+func (c *bulk) drain(ctx context.Context) error {
+	unit, now := c.link.endpoint.MaxPacketSize, c.device.port.clock.Now
+	pipe, err := c.link.dev.Bulk(ctx, videoEndpoint, divideUp(drainSize, unit)*unit)
+	if err != nil {
+		return err
+	}
+	defer pipe.Close()
+
+	wait := drainQuiet
+	if !c.device.port.clock.Paced() {
+		wait = time.Millisecond / 2 // its time runs far ahead of ours
+	}
+	for began, heard := now(), now(); now().Sub(heard) < drainQuiet; {
+		brief, cancel := context.WithTimeout(ctx, wait)
+		packets, err := pipe.Read(brief)
+		cancel()
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, context.DeadlineExceeded):
+		case err != nil:
+			return err
+		case !slices.ContainsFunc(packets, func(p usb.Packet) bool { return len(p.Data) > 0 }):
+		case now().Sub(began) > drainLimit:
+			return fmt.Errorf("%w: the camera is still sending %v after it was stopped; plug it in again", capture.ErrTimeout, drainLimit)
+		default:
+			heard = now()
+		}
+	}
+	return nil
+}
+
+func (c *bulk) close() (err error) {
+	if c.pipe != nil {
+		err, c.pipe = c.pipe.Close(), nil
+	}
+	return err
+}
+
+func (c *bulk) run(ctx context.Context) error {
+	frames := framer.NewBulk(c.shape, &c.painter)
+	size := c.shape.PacketSize * c.shape.Packets
+	if c.link.marking == framer.Unmarked || c.link.markedSize == size {
+		frames.Marking = c.link.marking
+	}
+	defer func() { c.link.marking, c.link.markedSize = frames.Marking, size }()
+	for {
+		transfers, err := c.pipe.Read(ctx)
+		if err != nil {
+			return err
+		}
+		frames.Wary = c.freeRunning()
+		now := transfers[len(transfers)-1].Time
+		for i := range transfers {
+			if t := &transfers[i]; !frames.Feed(t, len(t.Data) < c.size) {
+				if err := c.realign(ctx); err != nil {
+					return fmt.Errorf("find the start of a frame: %w", err)
+				}
+				frames.Restart()
+				break
+			}
+		}
+		c.painter.Tick(ctx, now)
+	}
+}
+
+// realign restarts the camera, which then begins with the start of a frame.
+func (c *bulk) realign(ctx context.Context) error {
+	c.device.mu.Lock()
+	defer c.device.mu.Unlock()
+	c.device.port.log.Debug("iidc: restarting the camera to find the start of a frame")
+	if err := errors.Join(c.halt(ctx), c.close()); err != nil {
+		return err
+	}
+	if err := c.open(ctx); err != nil {
+		return err
+	}
+	return c.enable(ctx)
+}
