@@ -1,6 +1,7 @@
 package ov511_test
 
 import (
+	"fmt"
 	"image"
 	"testing"
 
@@ -83,6 +84,29 @@ func nextSnapshot(t *testing.T, s capture.Stream) *capture.Frame {
 	}
 	t.Fatalf("no snapshot came; lost %v", s.Stats().Lost)
 	return nil
+}
+
+func TestEveryScaleHasADefaultMode(t *testing.T) {
+	for sensor, sizes := range map[ov511sim.Sensor][3]string{
+		ov511sim.OV7620:   {"320x240", "160x112", "80x48"},
+		ov511sim.OV6630:   {"176x144", "80x64", "32x32"},
+		ov511sim.SAA7111A: {"160x112", "80x48", "32x16"},
+	} {
+		dev, _ := open(t, ov511sim.Options{Sensor: sensor})
+		for i, want := range sizes {
+			tuning := dev.Advanced().Tuning()
+			tuning.Scale = ov511.Scale{Across: 2 << i, Down: 2 << i}
+			must(t, dev.Advanced().SetTuning(t.Context(), tuning))
+			s := devicetest.Start(t, dev, capture.Config{})
+			size := devicetest.Next(t, s).Bounds().Size()
+			if got := fmt.Sprintf("%dx%d", size.X, size.Y); got != want || dev.Modes()[0] != s.Mode() {
+				t.Errorf("%s at scale %d: frames of %s, want %s; the first mode is %v", sensor, 2<<i, got, want, dev.Modes()[0])
+			}
+			must(t, s.Close())
+			_, err := dev.Start(t.Context(), capture.Config{Width: 352, Height: 288})
+			wantError(t, err, capture.ErrUnsupported, "at this scale")
+		}
+	}
 }
 
 func TestSnapshotHasItsOwnFormat(t *testing.T) {

@@ -108,7 +108,7 @@ func (b *box) sizes() []image.Point {
 // fit takes one field and crops it, or takes both: the bridge is then told of a
 // picture as wide as one field and as high as two.
 func (b *box) fit(l *layout) error {
-	field := image.Pt(boxField.X/l.scale.Across/l.step()*l.step(), boxField.Y/l.scale.Down/l.step()*l.step())
+	field := l.scaled(boxField, l.scale)
 	switch {
 	case l.size.X <= field.X && l.size.Y <= field.Y:
 		l.wire = field
@@ -117,7 +117,7 @@ func (b *box) fit(l *layout) error {
 	case field == boxField && b.bothFields:
 		return fmt.Errorf("%w: size %dx%d; this box gives 640x480, and any size up to 320x240", capture.ErrUnsupported, l.size.X, l.size.Y)
 	default:
-		return fmt.Errorf("%w: size %dx%d; this box gives any size up to %dx%d", capture.ErrUnsupported, l.size.X, l.size.Y, field.X, field.Y)
+		return l.errTooLarge("this box", field)
 	}
 	return nil
 }

@@ -3,12 +3,10 @@ package ov511
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"image"
 	"math"
 	"slices"
 
-	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/decode"
 	"github.com/fieldgrab/fieldgrab/internal/control"
 	"github.com/fieldgrab/fieldgrab/internal/i2c"
@@ -43,8 +41,7 @@ func (c camera) fit(l *layout) error {
 	roundUp := func(n, least int) int { return (max(n, least) + step - 1) / step * step }
 	l.wire = image.Pt(roundUp(l.size.X, smallestWindow.X/l.scale.Across), roundUp(l.size.Y, smallestWindow.Y/l.scale.Down))
 	if w := l.window(); w.X > full.X || w.Y > full.Y {
-		return fmt.Errorf("%w: size %dx%d; the %s gives any size up to %dx%d", capture.ErrUnsupported,
-			l.size.X, l.size.Y, c.name(), full.X/l.scale.Across/step*step, full.Y/l.scale.Down/step*step)
+		return l.errTooLarge("the "+c.name(), l.scaled(full, l.scale))
 	}
 	return nil
 }

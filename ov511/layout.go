@@ -56,6 +56,11 @@ func (f format) step() int {
 	return 8
 }
 
+// scaled returns the largest picture that the bridge can make of an input's.
+func (f format) scaled(input image.Point, s Scale) image.Point {
+	return image.Pt(input.X/s.Across, input.Y/s.Down).Div(f.step()).Mul(f.step())
+}
+
 // maxPixels is how many pixels the DRAM holds (Table 2).
 func (f format) maxPixels() int {
 	switch {

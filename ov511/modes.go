@@ -58,6 +58,16 @@ func deliveredRate(input capture.Ratio, l layout, payload int) capture.Ratio {
 	return input.Mul(1, int(math.Ceil(seconds*input.Float())))
 }
 
+// sizes lists the sizes to offer in a format. Scaling may leave no usual one
+// that shows the whole picture, or none at all.
+func (d *Device) sizes(f format) []image.Point {
+	usual := d.input.sizes()
+	if whole := f.scaled(usual[0], d.tuning.Scale); !slices.Contains(usual, whole) {
+		return append([]image.Point{whole}, usual...)
+	}
+	return usual
+}
+
 // newLayout checks a size and a format against the input and the bridge.
 func (d *Device) newLayout(size image.Point, f format, scale Scale) (layout, error) {
 	l := layout{format: f, size: size, scale: scale}
@@ -68,6 +78,13 @@ func (d *Device) newLayout(size image.Point, f format, scale Scale) (layout, err
 		return l, err
 	}
 	return l, l.check()
+}
+
+func (l layout) errTooLarge(input string, largest image.Point) error {
+	if l.scale.Across*l.scale.Down > 1 {
+		input = "at this scale " + input
+	}
+	return fmt.Errorf("%w: size %dx%d; %s gives any size up to %dx%d", capture.ErrUnsupported, l.size.X, l.size.Y, input, largest.X, largest.Y)
 }
 
 func (l layout) check() error {
@@ -114,7 +131,7 @@ func (d *Device) Modes() []capture.Mode {
 	defer d.mu.Unlock()
 	var list []capture.Mode
 	for _, f := range formats {
-		for _, size := range d.input.sizes() {
+		for _, size := range d.sizes(f) {
 			l, err := d.newLayout(size, f, d.tuning.Scale)
 			if err != nil {
 				continue
@@ -150,7 +167,7 @@ func (d *Device) choose(cfg capture.Config) (setting, error) {
 	if err != nil {
 		return setting{}, err
 	}
-	sizes := d.input.sizes()
+	sizes := d.sizes(f)
 	if cfg.Width != 0 {
 		sizes = []image.Point{{cfg.Width, cfg.Height}}
 	}
