@@ -9,6 +9,7 @@ import "golang.org/x/sys/cpu"
 // useAssembly is a variable so that the tests can try both paths.
 var useAssembly = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2 && cpu.X86.HasPOPCNT
 
+// hasArithmeticKernels is for the kernels below, which have no NEON twin.
 const hasArithmeticKernels = true
 
 // Each kernel is the twin of the Go code that calls it, and trusts that code to

@@ -2130,30 +2130,26 @@ chosen41:
 	VMOVDQU orderChroma<>+0(SB), Y1
 	MOVQ    c0_base+24(FP), DX
 	MOVQ    c1_base+48(FP), BX
-	MOVQ    y_len+8(FP), SI
+	MOVQ    c0_len+32(FP), SI
 	XORL    DI, DI
-	LEAQ    -32(SI), R8
+	LEAQ    -16(SI), R8
 
 loop42:
-	VMOVDQU      (CX)(DI*2), Y2
+	VMOVDQU      (CX)(DI*4), Y2
 	VPSHUFB      Y0, Y2, Y2
-	VMOVDQU      32(CX)(DI*2), Y3
+	VMOVDQU      32(CX)(DI*4), Y3
 	VPSHUFB      Y0, Y3, Y3
 	VPUNPCKLQDQ  Y3, Y2, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	VMOVDQU      Y4, (AX)(DI*1)
+	VMOVDQU      Y4, (AX)(DI*2)
 	VPUNPCKHQDQ  Y3, Y2, Y2
-	MOVQ         DI, R9
-	SHRQ         $0x01, R9
 	VPERMD       Y2, Y1, Y2
-	VMOVDQU      X2, (DX)(R9*1)
-	VEXTRACTI128 $0x01, Y2, (BX)(R9*1)
-	MOVQ         DI, R9
-	SHRQ         $0x01, R9
-	PREFETCHT0   1440(AX)(DI*1)
-	PREFETCHT0   720(DX)(R9*1)
-	PREFETCHT0   720(BX)(R9*1)
-	ADDQ         $0x20, DI
+	VMOVDQU      X2, (DX)(DI*1)
+	VEXTRACTI128 $0x01, Y2, (BX)(DI*1)
+	PREFETCHT0   1440(AX)(DI*2)
+	PREFETCHT0   720(DX)(DI*1)
+	PREFETCHT0   720(BX)(DI*1)
+	ADDQ         $0x10, DI
 	CMPQ         DI, R8
 	JLE          loop42
 	CMPQ         DI, SI
@@ -2189,7 +2185,7 @@ TEXT ·split420Asm(SB), NOSPLIT, $0-121
 	MOVQ    y0_base+0(FP), AX
 	MOVQ    y1_base+24(FP), CX
 	MOVQ    src_base+96(FP), DX
-	MOVQ    y0_len+8(FP), BX
+	MOVQ    c0_len+56(FP), BX
 	VMOVDQU sortChromaFirst<>+0(SB), Y0
 	MOVBLZX lumaFirst+120(FP), SI
 	TESTQ   SI, SI
@@ -2200,34 +2196,32 @@ chosen44:
 	VMOVDQU orderChroma<>+0(SB), Y1
 	MOVQ    c0_base+48(FP), SI
 	MOVQ    c1_base+72(FP), DI
-	LEAQ    (DX)(BX*2), R8
+	LEAQ    (DX)(BX*4), R8
 	XORL    R9, R9
-	LEAQ    -32(BX), R10
+	LEAQ    -16(BX), R10
 
 loop45:
-	VMOVDQU      (DX)(R9*2), Y2
+	VMOVDQU      (DX)(R9*4), Y2
 	VPSHUFB      Y0, Y2, Y2
-	VMOVDQU      32(DX)(R9*2), Y3
+	VMOVDQU      32(DX)(R9*4), Y3
 	VPSHUFB      Y0, Y3, Y3
 	VPUNPCKLQDQ  Y3, Y2, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	VMOVDQU      Y4, (AX)(R9*1)
+	VMOVDQU      Y4, (AX)(R9*2)
 	VPUNPCKHQDQ  Y3, Y2, Y2
-	VMOVDQU      (R8)(R9*2), Y3
+	VMOVDQU      (R8)(R9*4), Y3
 	VPSHUFB      Y0, Y3, Y3
-	VMOVDQU      32(R8)(R9*2), Y4
+	VMOVDQU      32(R8)(R9*4), Y4
 	VPSHUFB      Y0, Y4, Y4
 	VPUNPCKLQDQ  Y4, Y3, Y5
 	VPERMQ       $0xd8, Y5, Y5
-	VMOVDQU      Y5, (CX)(R9*1)
+	VMOVDQU      Y5, (CX)(R9*2)
 	VPUNPCKHQDQ  Y4, Y3, Y3
 	VPAVGB       Y3, Y2, Y2
-	MOVQ         R9, R11
-	SHRQ         $0x01, R11
 	VPERMD       Y2, Y1, Y2
-	VMOVDQU      X2, (SI)(R11*1)
-	VEXTRACTI128 $0x01, Y2, (DI)(R11*1)
-	ADDQ         $0x20, R9
+	VMOVDQU      X2, (SI)(R9*1)
+	VEXTRACTI128 $0x01, Y2, (DI)(R9*1)
+	ADDQ         $0x10, R9
 	CMPQ         R9, R10
 	JLE          loop45
 	CMPQ         R9, BX

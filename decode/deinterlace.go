@@ -61,8 +61,7 @@ func averageRow(dst, a, b []byte) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	x := 0
 	for ; x+8 <= len(dst); x += 8 {
-		p, q := le.Uint64(a[x:x+8]), le.Uint64(b[x:x+8])
-		le.PutUint64(dst[x:x+8], (p|q)-(p^q)>>1&(0x7F*eachByte))
+		le.PutUint64(dst[x:x+8], averages(le.Uint64(a[x:x+8]), le.Uint64(b[x:x+8])))
 	}
 	for ; x < len(dst); x++ {
 		dst[x] = average(a[x], b[x])
@@ -109,11 +108,25 @@ func adaptRow(dst, oldUp, old, oldDown, up, now, down []byte) {
 		return
 	}
 	oldUp, old, oldDown, up, now, down = oldUp[:n], old[:n], oldDown[:n], up[:n], now[:n], down[:n]
-	for x := range dst {
-		a, b, u, d := int(old[x]), int(now[x]), int(up[x]), int(down[x])
-		du, dd := u-int(oldUp[x]), d-int(oldDown[x])
-		change := (max(du, -du) + max(dd, -dd) + 1) >> 1
-		mean := (a + b + 1) >> 1
-		dst[x] = byte(min(max((u+d+1)>>1, min(a, b, mean-change)), max(a, b, mean+change)))
+	x := 0
+	for le := binary.LittleEndian; x+8 <= n; x += 8 {
+		word := func(row []byte) uint64 { return le.Uint64(row[x : x+8 : n]) }
+		le.PutUint64(dst[x:x+8], adapt(word(oldUp), word(old), word(oldDown), word(up), word(now), word(down)))
 	}
+	for ; x < n; x++ {
+		dst[x] = byte(adapt(uint64(oldUp[x]), uint64(old[x]), uint64(oldDown[x]), uint64(up[x]), uint64(now[x]), uint64(down[x])))
+	}
+}
+
+// adapt makes a sample in each byte. It starts from the mean of the two
+// sightings, and goes towards the interpolated value as far as it may.
+func adapt(oldUp, old, oldDown, up, now, down uint64) uint64 {
+	change := averages(distances(up, oldUp, atLeast(up, oldUp)), distances(down, oldDown, atLeast(down, oldDown)))
+	mean, between := averages(old, now), averages(up, down)
+	rising := atLeast(between, mean)
+	sighting := choose(rising^atLeast(old, now), now, old) // the one that lies on the way
+	toSighting, wanted := distances(sighting, mean, rising), distances(between, mean, rising)
+	allowed := choose(atLeast(change, toSighting), change, toSighting)
+	step := choose(atLeast(allowed, wanted), wanted, allowed)
+	return mean + step&rising - step&^rising
 }

@@ -3,7 +3,22 @@
 //
 // Every function is pure: it does no I/O, never allocates and never panics. It
 // takes the picture's size from the destination, honours its strides, and
-// returns an error on short or malformed input.
+// returns an error on short or malformed input. It touches nothing outside its
+// slices, and needs no spare bytes after them.
+//
+// The drivers call these functions themselves. Use them on data that came some
+// other way:
+//
+//   - OV511: [OV511Unpad], and then [OmniCE] or [OV511Raw]
+//   - USBVision: [Nogatech], [NogatechRaw420], [NogatechRaw422]
+//   - IIDC: [UYYVYY], [UYVY], [UYV], [Mono8], [Mono16], [RGB8], [RGB16], [Bayer8], [Bayer16]
+//   - BT.656: [BT656Preamble], [UYVYRow]
+//   - any picture: [RGBA], [Bob], [Adaptive]
+//
+// The hot loops use AVX2 if the processor has it, and those that only move bytes
+// use NEON on arm64. The build tag purego leaves all assembly out. The bytes are
+// the same either way. In the repository, docs/bitstreams.md describes the two
+// compressed formats and docs/performance.md has the speeds.
 package decode
 
 import "errors"

@@ -6,7 +6,7 @@ import (
 	"math/bits"
 )
 
-// A compressed frame is one strip for each line (docs/nogatech.md):
+// A compressed frame is one strip for each line (docs/bitstreams.md):
 //
 //	5A | length/2 | line | luma types | chroma types | block bodies | padding
 const (
@@ -91,8 +91,6 @@ type NogatechInfo struct {
 	Size int
 	// Intra is true if no block depends on the frame before.
 	Intra bool
-	// Misnumbered counts the strips that carry another line's number.
-	Misnumbered int
 }
 
 // NogatechScan reads the strip headers of a compressed frame without decoding
@@ -105,7 +103,7 @@ func NogatechScan(strips []byte, width, height int) (NogatechInfo, error) {
 	info := NogatechInfo{Intra: true}
 	luma, chroma := stripLayout(width)
 	var spare spareStrip
-	for y := range height {
+	for range height {
 		size, err := stripSize(strips[info.Size:], chroma.end)
 		if err != nil {
 			return NogatechInfo{}, err
@@ -116,9 +114,6 @@ func NogatechScan(strips []byte, width, height int) (NogatechInfo, error) {
 			_, lumaIntra := luma.read(strip)
 			_, chromaIntra := chroma.read(strip)
 			info.Intra = lumaIntra == luma.blocks && chromaIntra == chroma.blocks
-		}
-		if strip[2] != byte(y) {
-			info.Misnumbered++
 		}
 	}
 	return info, nil

@@ -55,7 +55,6 @@ func nogatechRow(row, strip []byte, at, end int, coded, intra uint64) int {
 // nogatechBlock decodes the first n samples of block, eight at a time, and
 // returns the length of its body. The other samples may be spoiled.
 func nogatechBlock(block *[blockSamples]byte, n int, body *[stripReach]byte, intra bool, left byte) int {
-	const highBits = 0x80 * eachByte
 	le := binary.LittleEndian
 	up, down, size := uint64(body[0]), uint64(-body[0]), 1+n>>2
 	carry := uint64(left)

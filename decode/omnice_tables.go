@@ -2,7 +2,7 @@ package decode
 
 import "math/bits"
 
-// A block is (docs/omnice.md):
+// A block is (docs/bitstreams.md):
 //
 //	header | map, if the header says so | DC, 2 bytes | the AC values sent
 const (

@@ -60,6 +60,11 @@ var subjects = []struct {
 	{"NogatechRaw422 to 420", packed(decode.NogatechRaw422, "YVYU", 2, ratio420)},
 	{"UYVY", packed(decode.UYVY, "UYVY", 2, ratio422)},
 	{"UYVY to 420", packed(decode.UYVY, "UYVY", 2, ratio420)},
+	{"UYVYRow", func(tr *trial) calls {
+		dst := tr.ycbcr(image.Rect(0, 0, 2+2*tr.IntN(70), 1), ratio422)
+		data := tr.data(dst.Rect, 2)
+		return calls{func() error { return decode.UYVYRow(dst.Y, dst.Cb, dst.Cr, data) }, func() { reference.Packed(dst, data, "UYVY") }}
+	}},
 	{"UYYVYY", packed(decode.UYYVYY, "UYYVYY", 4, ratio411)},
 	{"UYV", packed(decode.UYV, "UYV", 1, ratio444)},
 	{"Mono8", func(tr *trial) calls {

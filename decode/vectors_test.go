@@ -12,6 +12,7 @@ import (
 
 	"github.com/fieldgrab/fieldgrab/decode"
 	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/internal/reference"
 )
 
 // vector is an input, and the hash of what another decoder made of it.
@@ -102,6 +103,25 @@ func TestOV511Vectors(t *testing.T) {
 		}
 		checkHash(t, got, v.PlanesHash)
 	})
+}
+
+// TestExtremeVectorsBetweenGuardPages gives the worst cases random strides and
+// alignments. Their chroma makes the assembly hand a colour frame back to the
+// portable code, so the same blocks are also read as grey, which it keeps.
+func TestExtremeVectorsBetweenGuardPages(t *testing.T) {
+	tr, r := newTrial(t), image.Rect(0, 0, 176, 144)
+	for _, record := range records(t, "testdata", "omnice", "extremes-176x144.bin") {
+		frame, _ := ov511Data(t, record)
+		for seed := range uint64(4) {
+			tr.reset(t, seed)
+			colour, data := tr.ycbcr(r, ratio420), tr.place(frame)
+			tr.check(calls{func() error { return decode.OmniCE(colour, data) }, func() { must(t, reference.OV511(colour, data, true)) }})
+
+			tr.reset(t, seed)
+			gray, data := tr.gray(image.Rect(0, 0, 176, 144*3/2)), tr.place(frame)
+			tr.check(calls{func() error { return decode.OmniCEGray(gray, data) }, func() { must(t, reference.OV511(gray, data, true)) }})
+		}
+	}
 }
 
 func TestNogatechVectors(t *testing.T) {

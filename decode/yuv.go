@@ -19,7 +19,11 @@ func UYVYRow(y, cb, cr, data []byte) error {
 	if len(data)/2 < len(y) {
 		return ErrTruncated
 	}
-	split422(y, cb, cr, data, false)
+	if useAssembly && len(y) >= vectorWidth {
+		split422Asm(y, cb, cr, data, false) // as split422 would; a row is short, so one more call would tell
+	} else {
+		split422(y, cb, cr, data, false)
+	}
 	return nil
 }
 
@@ -57,15 +61,17 @@ func split422(y, c0, c1, src []byte, lumaFirst bool) {
 		split422Asm(y, c0, c1, src, lumaFirst)
 		return
 	}
+	luma, chroma := lumaAndChroma(src, lumaFirst)
+	everyOther(y, luma)
 	c1 = c1[:len(c0)]
 	x := 0
-	for ; x+2 <= len(c0); x += 2 {
-		luma, chroma := splitWord(src[4*x:4*x+8], lumaFirst)
-		binary.LittleEndian.PutUint32(y[2*x:2*x+4], luma)
-		c0[x], c1[x], c0[x+1], c1[x+1] = byte(chroma), byte(chroma>>16), byte(chroma>>32), byte(chroma>>48)
+	for ; x+4 <= len(c0); x += 4 {
+		s, u, v := chroma[4*x:4*x+15], c0[x:x+4], c1[x:x+4]
+		u[0], u[1], u[2], u[3] = s[0], s[4], s[8], s[12]
+		v[0], v[1], v[2], v[3] = s[2], s[6], s[10], s[14]
 	}
-	if x < len(c0) {
-		y[2*x], y[2*x+1], c0[x], c1[x] = splitPair(src[4*x:], lumaFirst)
+	for ; x < len(c0); x++ {
+		c0[x], c1[x] = chroma[4*x], chroma[4*x+2]
 	}
 }
 
@@ -75,40 +81,42 @@ func split420(y0, y1, c0, c1, src []byte, lumaFirst bool) {
 		split420Asm(y0, y1, c0, c1, src, lumaFirst)
 		return
 	}
-	c1, below := c1[:len(c0)], src[len(src)/2:]
+	luma, chroma := lumaAndChroma(src, lumaFirst)
+	size := len(src) / 2
+	everyOther(y0, luma)
+	everyOther(y1, luma[size:])
+	c1, below := c1[:len(c0)], chroma[size:]
 	x := 0
-	for ; x+2 <= len(c0); x += 2 {
-		luma0, chroma0 := splitWord(src[4*x:4*x+8], lumaFirst)
-		luma1, chroma1 := splitWord(below[4*x:4*x+8], lumaFirst)
-		binary.LittleEndian.PutUint32(y0[2*x:2*x+4], luma0)
-		binary.LittleEndian.PutUint32(y1[2*x:2*x+4], luma1)
-		mean := (chroma0 + chroma1 + eachWord) >> 1
+	// A word reaches one byte past its last chroma sample, so the last two go singly.
+	for le := binary.LittleEndian; x+2 < len(c0); x += 2 {
+		mean := averages(le.Uint64(chroma[4*x:4*x+8]), le.Uint64(below[4*x:4*x+8]))
 		c0[x], c1[x], c0[x+1], c1[x+1] = byte(mean), byte(mean>>16), byte(mean>>32), byte(mean>>48)
 	}
-	if x < len(c0) {
-		var a0, a1, b0, b1 byte
-		y0[2*x], y0[2*x+1], a0, a1 = splitPair(src[4*x:], lumaFirst)
-		y1[2*x], y1[2*x+1], b0, b1 = splitPair(below[4*x:], lumaFirst)
-		c0[x], c1[x] = average(a0, b0), average(a1, b1)
+	for ; x < len(c0); x++ {
+		c0[x], c1[x] = average(chroma[4*x], below[4*x]), average(chroma[4*x+2], below[4*x+2])
 	}
 }
 
-// splitWord returns the luma of four pixels as bytes, and their chroma in
-// 16-bit lanes.
-func splitWord(src []byte, lumaFirst bool) (luma uint32, chroma uint64) {
-	chroma, wide := evenOdd(src)
+// lumaAndChroma returns src from the first sample of each on.
+func lumaAndChroma(src []byte, lumaFirst bool) (luma, chroma []byte) {
 	if lumaFirst {
-		chroma, wide = wide, chroma
+		return src, src[1:]
 	}
-	wide |= wide >> 8
-	return uint32(wide&0xFFFF | wide>>16&0xFFFF0000), chroma
+	return src[1:], src
 }
 
-func splitPair(src []byte, lumaFirst bool) (y0, y1, c0, c1 byte) {
-	if lumaFirst {
-		return src[0], src[2], src[1], src[3]
+// everyOther fills dst with the even bytes of src. Moving them one by one
+// takes fewer steps than gathering them in a word.
+func everyOther(dst, src []byte) {
+	x := 0
+	for ; x+8 <= len(dst); x += 8 {
+		s, d := src[2*x:2*x+15], dst[x:x+8]
+		d[0], d[1], d[2], d[3] = s[0], s[2], s[4], s[6]
+		d[4], d[5], d[6], d[7] = s[8], s[10], s[12], s[14]
 	}
-	return src[1], src[3], src[0], src[2]
+	for ; x < len(dst); x++ {
+		dst[x] = src[2*x]
+	}
 }
 
 // UYYVYY unpacks rows of Cb Y Y Cr Y Y, the 4:1:1 of IIDC. The image must be

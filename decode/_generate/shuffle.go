@@ -63,33 +63,31 @@ func (s splitter422) luma(dst, src Mem) VecVirtual {
 }
 
 func (s splitter422) storeChroma(chroma VecVirtual, x Register) {
-	half := shifted(x, 1)
-	storeHalves(op(VPERMD, s.order, chroma), at(s.c0, half, 1), at(s.c1, half, 1))
+	storeHalves(op(VPERMD, s.order, chroma), at(s.c0, x, 1), at(s.c1, x, 1))
 }
 
 func split422() {
 	TEXT("split422Asm", NOSPLIT, "func(y, c0, c1, src []byte, lumaFirst bool)")
 	y, src, s := pointer("y"), pointer("src"), newSplitter422()
-	overRow(length("y"), 32, func(x Register) {
-		s.storeChroma(s.luma(at(y, x, 1), at(src, x, 2)), x)
+	overRow(length("c0"), 16, func(x Register) {
+		s.storeChroma(s.luma(at(y, x, 2), at(src, x, 4)), x)
 		// Fetch what lies two rows of standard video further on. That is where a
 		// field's next line goes, and the processor does not foresee the jump.
 		const ahead = 2 * 720
-		half := shifted(x, 1)
-		PREFETCHT0(at(y, x, 1).Offset(ahead))
-		PREFETCHT0(at(s.c0, half, 1).Offset(ahead / 2))
-		PREFETCHT0(at(s.c1, half, 1).Offset(ahead / 2))
+		PREFETCHT0(at(y, x, 2).Offset(ahead))
+		PREFETCHT0(at(s.c0, x, 1).Offset(ahead / 2))
+		PREFETCHT0(at(s.c1, x, 1).Offset(ahead / 2))
 	})
 	ret()
 }
 
 func split420() {
 	TEXT("split420Asm", NOSPLIT, "func(y0, y1, c0, c1, src []byte, lumaFirst bool)")
-	y0, y1, src, n, s := pointer("y0"), pointer("y1"), pointer("src"), length("y0"), newSplitter422()
+	y0, y1, src, n, s := pointer("y0"), pointer("y1"), pointer("src"), length("c0"), newSplitter422()
 	below := GP64()
-	LEAQ(at(src, n, 2), below)
-	overRow(n, 32, func(x Register) {
-		s.storeChroma(op(VPAVGB, s.luma(at(y0, x, 1), at(src, x, 2)), s.luma(at(y1, x, 1), at(below, x, 2))), x)
+	LEAQ(at(src, n, 4), below)
+	overRow(n, 16, func(x Register) {
+		s.storeChroma(op(VPAVGB, s.luma(at(y0, x, 2), at(src, x, 4)), s.luma(at(y1, x, 2), at(below, x, 4))), x)
 	})
 	ret()
 }

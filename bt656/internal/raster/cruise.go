@@ -14,9 +14,12 @@ func (s *Splitter) cruise() {
 	l, at, eav := &s.line, s.last.at, s.last.code
 	for ; at+int64(next+CodeSize) <= s.end; at += int64(next) {
 		hi := s.buf.Hi[at-s.base:][:next+CodeSize]
-		start, end := Code(hi[active-1]), Code(hi[next+CodeSize-1])
-		if start != MakeCode(eav.Field(), eav.Blanking(), false) || end != MakeCode(end.Field(), end.Blanking(), true) ||
-			decode.BT656Preamble(hi[CodeSize:]) != s.timing.Blank || decode.BT656Preamble(hi[active:]) != s.timing.Active {
+		if decode.BT656Preamble(hi[CodeSize:]) != s.timing.Blank || decode.BT656Preamble(hi[active:]) != s.timing.Active {
+			break
+		}
+		// The SAV must have the EAV's F and V, and the next EAV may have any.
+		end := Code(hi[next+CodeSize-1])
+		if Code(hi[active-1]) != codes[eav&(bitF|bitV)>>4] || end != codes[(end|bitH)>>4&7] {
 			break
 		}
 		s.Codes++
