@@ -2,6 +2,7 @@ package main
 
 import (
 	"image"
+	"time"
 
 	"github.com/fieldgrab/fieldgrab/bench/internal/peer"
 	"github.com/fieldgrab/fieldgrab/decode"
@@ -24,7 +25,12 @@ func omniceContest(c *contest, in *inputs) error {
 	}
 	c.cleanup(libv4l.Close)
 	c.ours = onThread(frame)
-	c.beside("libv4l's `ov511-decomp`", goals{20, 2}, libv4l.UserTime)
+	c.beside("libv4l's `ov511-decomp`", goals{20, 2}, func(n int) (time.Duration, error) {
+		// The kernel tells user time from system time by sampling, which needs a long run.
+		frames := max(n, 120)
+		took, err := libv4l.UserTime(frames)
+		return took * time.Duration(n) / time.Duration(frames), err
+	})
 
 	ours, err := outputOf(frame, planes(dst)...)
 	if err != nil {

@@ -69,11 +69,14 @@ const cycle = 12
 func race(timers []timer, o options) ([]time.Duration, error) {
 	frames, best := make([]int, len(timers)), make([]time.Duration, len(timers))
 	for i, t := range timers {
-		warmUp, err := t(cycle)
+		if _, err := t(cycle); err != nil { // fills the caches
+			return nil, err
+		}
+		took, err := t(cycle)
 		if err != nil {
 			return nil, err
 		}
-		frames[i], best[i] = cycle*(1+int(o.slice/max(warmUp, o.slice/100))), math.MaxInt64
+		frames[i], best[i] = cycle*(1+int(o.slice/max(took, o.slice/100))), math.MaxInt64
 	}
 	runtime.GC()
 	for round := range o.rounds {
