@@ -23,6 +23,7 @@ var work = []struct {
 	{"4:2:0 to RGBA, studio range, 720×576", rgbaContest(pal, decode.StudioRange)},
 	{"IIDC 4:1:1 to planar, 640×480", yuv411Contest},
 	{"Bilinear Bayer, 640×480", bayerContest},
+	{"Bilinear Bayer, 16 bits, 640×480", bayer16Contest},
 	{"Adaptive deinterlace, 720×576", deinterlaceContest},
 	{"BT.656 bytes to frames, 625 lines", bt656Contest},
 	{"OV511 capture, packets to frames", ov511Contest},

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/binary"
 	"errors"
 	"image"
 	"image/draw"
@@ -66,12 +67,28 @@ func yuv411Contest(c *contest, in *inputs) error {
 	return agree("libdc1394", pack(dst, "UYVY"), uyvy, 0)
 }
 
-func bayerContest(c *contest, in *inputs) error {
-	dst, src, rgb := image.NewRGBA(in.picture.Rect), newBuffer(vga.X*vga.Y), newBuffer(3*vga.X*vga.Y)
-	draw.Draw(dst, dst.Rect, in.picture, image.Point{}, draw.Src)
-	for i := range src {
-		src[i] = dst.Pix[4*i+i%2+i/vga.X%2] // RGGB
+// mosaic returns the picture as an RGGB sensor sees it.
+func (in *inputs) mosaic() []byte {
+	colour, mosaic := image.NewRGBA(in.picture.Rect), newBuffer(vga.X*vga.Y)
+	draw.Draw(colour, colour.Rect, in.picture, image.Point{}, draw.Src)
+	for i := range mosaic {
+		mosaic[i] = colour.Pix[4*i+i%2+i/vga.X%2]
 	}
+	return mosaic
+}
+
+// inside returns the colours of all but the outermost pixels, which libdc1394 leaves black.
+func inside(pix []byte, pixelSize, colourSize int) (colours []byte) {
+	for y := 1; y < vga.Y-1; y++ {
+		for x := 1; x < vga.X-1; x++ {
+			colours = append(colours, pix[pixelSize*(y*vga.X+x):][:colourSize]...)
+		}
+	}
+	return colours
+}
+
+func bayerContest(c *contest, in *inputs) error {
+	dst, src, rgb := image.NewRGBA(in.picture.Rect), in.mosaic(), newBuffer(3*vga.X*vga.Y)
 	ours := func() error { return decode.Bayer8(dst, src, decode.RGGB) }
 	theirs := func() error { return peer.DC1394Bayer(rgb, src, vga) }
 	c.ours = onThread(ours)
@@ -79,13 +96,28 @@ func bayerContest(c *contest, in *inputs) error {
 	if err := errors.Join(ours(), theirs()); err != nil {
 		return err
 	}
-	inside := func(pix []byte, size int) (colours []byte) {
-		for y := 1; y < vga.Y-1; y++ {
-			for x := 1; x < vga.X-1; x++ {
-				colours = append(colours, pix[size*(y*vga.X+x):][:3]...)
-			}
-		}
-		return colours
+	return agree("libdc1394", inside(dst.Pix, 4, 3), inside(rgb, 3, 3), 0)
+}
+
+// bayer16Contest gives libdc1394 its samples in the processor's byte order, and
+// us in the camera's.
+func bayer16Contest(c *contest, in *inputs) error {
+	var src []byte
+	var native []uint16
+	for i, v := range in.mosaic() {
+		src, native = append(src, v, byte(i)), append(native, uint16(v)<<8|uint16(byte(i)))
 	}
-	return agree("libdc1394", inside(dst.Pix, 4), inside(rgb, 3), 0)
+	dst, rgb := image.NewRGBA64(in.picture.Rect), make([]uint16, 3*len(native))
+	ours := func() error { return decode.Bayer16(dst, src, decode.RGGB, 0) }
+	theirs := func() error { return peer.DC1394Bayer16(rgb, native, vga) }
+	c.ours = onThread(ours)
+	c.beside("libdc1394, to RGB", goals{}, onThread(theirs))
+	if err := errors.Join(ours(), theirs()); err != nil {
+		return err
+	}
+	want, err := binary.Append(nil, binary.BigEndian, rgb)
+	if err != nil {
+		return err
+	}
+	return agree("libdc1394", inside(dst.Pix, 8, 6), inside(want, 6, 6), 0)
 }

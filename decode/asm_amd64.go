@@ -34,4 +34,7 @@ func rgbaAsm(dst, y, cb, cr []byte, shift uint, m *matrix)
 func bayerPairsAsm(dst, up, mid, down []byte, blue bool)
 
 //go:noescape
+func bayerPairs16Asm(dst, up, mid, down []byte, blue, swap, signed bool)
+
+//go:noescape
 func adaptAsm(dst, oldUp, old, oldDown, up, now, down []byte)

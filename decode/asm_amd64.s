@@ -2431,6 +2431,73 @@ DATA alpha<>+16(SB)/8, $0xff000000ff000000
 DATA alpha<>+24(SB)/8, $0xff000000ff000000
 GLOBL alpha<>(SB), RODATA|NOPTR, $32
 
+// func addAlpha16Asm(dst []byte, src []byte, swap bool, signed bool)
+// Requires: AVX, AVX2
+TEXT ·addAlpha16Asm(SB), NOSPLIT, $0-50
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    src_base+24(FP), CX
+	VMOVDQU widenRGB16<>+0(SB), Y0
+	MOVBLZX swap+48(FP), DX
+	TESTQ   DX, DX
+	JEQ     chosen53
+	VMOVDQU widenSwappedRGB16<>+0(SB), Y0
+
+chosen53:
+	VMOVDQU alpha16<>+0(SB), Y1
+	MOVBLZX signed+49(FP), DX
+	TESTQ   DX, DX
+	JEQ     chosen54
+	VMOVDQU signsAndAlpha16<>+0(SB), Y1
+
+chosen54:
+	MOVQ dst_len+8(FP), DX
+	SHRQ $0x03, DX
+	XORL BX, BX
+	LEAQ -4(DX), SI
+
+loop55:
+	LEAQ           (BX)(BX*2), DI
+	VBROADCASTI128 (CX)(DI*2), Y2
+	VINSERTI128    $0x01, 8(CX)(DI*2), Y2, Y2
+	VPSHUFB        Y0, Y2, Y2
+	VPXOR          Y1, Y2, Y2
+	VMOVDQU        Y2, (AX)(BX*8)
+	ADDQ           $0x04, BX
+	CMPQ           BX, SI
+	JLE            loop55
+	CMPQ           BX, DX
+	JEQ            done56
+	MOVQ           SI, BX
+	JMP            loop55
+
+done56:
+	VZEROUPPER
+	RET
+
+DATA widenRGB16<>+0(SB)/8, $0x8080050403020100
+DATA widenRGB16<>+8(SB)/8, $0x80800b0a09080706
+DATA widenRGB16<>+16(SB)/8, $0x8080090807060504
+DATA widenRGB16<>+24(SB)/8, $0x80800f0e0d0c0b0a
+GLOBL widenRGB16<>(SB), RODATA|NOPTR, $32
+
+DATA widenSwappedRGB16<>+0(SB)/8, $0x8080040502030001
+DATA widenSwappedRGB16<>+8(SB)/8, $0x80800a0b08090607
+DATA widenSwappedRGB16<>+16(SB)/8, $0x8080080906070405
+DATA widenSwappedRGB16<>+24(SB)/8, $0x80800e0f0c0d0a0b
+GLOBL widenSwappedRGB16<>(SB), RODATA|NOPTR, $32
+
+DATA alpha16<>+0(SB)/8, $0xffff000000000000
+DATA alpha16<>+8(SB)/8, $0xffff000000000000
+DATA alpha16<>+16(SB)/8, $0xffff000000000000
+DATA alpha16<>+24(SB)/8, $0xffff000000000000
+GLOBL alpha16<>(SB), RODATA|NOPTR, $32
+
+DATA signsAndAlpha16<>+0(SB)/8, $0xffff008000800080
+DATA signsAndAlpha16<>+8(SB)/8, $0xffff008000800080
+DATA signsAndAlpha16<>+16(SB)/8, $0xffff008000800080
+DATA signsAndAlpha16<>+24(SB)/8, $0xffff008000800080
+GLOBL signsAndAlpha16<>(SB), RODATA|NOPTR, $32
+
 // func copy16Asm(dst []byte, src []byte, swap bool, signed bool)
 // Requires: AVX, AVX2
 TEXT ·copy16Asm(SB), NOSPLIT, $0-50
@@ -2439,35 +2506,35 @@ TEXT ·copy16Asm(SB), NOSPLIT, $0-50
 	VMOVDQU keepOrder<>+0(SB), Y0
 	MOVBLZX swap+48(FP), DX
 	TESTQ   DX, DX
-	JEQ     chosen53
+	JEQ     chosen57
 	VMOVDQU swapPairs<>+0(SB), Y0
 
-chosen53:
+chosen57:
 	VMOVDQU zeros<>+0(SB), Y1
 	MOVBLZX signed+49(FP), DX
 	TESTQ   DX, DX
-	JEQ     chosen54
+	JEQ     chosen58
 	VMOVDQU signBits<>+0(SB), Y1
 
-chosen54:
+chosen58:
 	MOVQ dst_len+8(FP), DX
 	XORL BX, BX
 	LEAQ -32(DX), SI
 
-loop55:
+loop59:
 	VMOVDQU (CX)(BX*1), Y2
 	VPSHUFB Y0, Y2, Y2
 	VPXOR   Y1, Y2, Y2
 	VMOVDQU Y2, (AX)(BX*1)
 	ADDQ    $0x20, BX
 	CMPQ    BX, SI
-	JLE     loop55
+	JLE     loop59
 	CMPQ    BX, DX
-	JEQ     done56
+	JEQ     done60
 	MOVQ    SI, BX
-	JMP     loop55
+	JMP     loop59
 
-done56:
+done60:
 	VZEROUPPER
 	RET
 
@@ -2519,7 +2586,7 @@ TEXT ·rgbaAsm(SB), NOSPLIT, $0-112
 	XORL         DI, DI
 	LEAQ         -32(SI), R8
 
-loop57:
+loop61:
 	VMOVDQU     (DX)(DI*1), Y8
 	VPSLLW      $0x08, Y8, Y8
 	VMOVDQU     (BX)(DI*1), Y9
@@ -2586,13 +2653,13 @@ loop57:
 	VMOVDQU     Y8, 96(AX)(DI*4)
 	ADDQ        $0x20, DI
 	CMPQ        DI, R8
-	JLE         loop57
+	JLE         loop61
 	CMPQ        DI, SI
-	JEQ         done58
+	JEQ         done62
 	MOVQ        R8, DI
-	JMP         loop57
+	JMP         loop61
 
-done58:
+done62:
 	VZEROUPPER
 	RET
 
@@ -2601,7 +2668,7 @@ shift1:
 	XORL    DI, DI
 	LEAQ    -32(SI), R8
 
-loop59:
+loop63:
 	MOVQ           DI, R9
 	SHRQ           $0x01, R9
 	VBROADCASTI128 (DX)(R9*1), Y9
@@ -2658,13 +2725,13 @@ loop59:
 	VMOVDQU        Y9, 96(AX)(DI*4)
 	ADDQ           $0x20, DI
 	CMPQ           DI, R8
-	JLE            loop59
+	JLE            loop63
 	CMPQ           DI, SI
-	JEQ            done60
+	JEQ            done64
 	MOVQ           R8, DI
-	JMP            loop59
+	JMP            loop63
 
-done60:
+done64:
 	VZEROUPPER
 	RET
 
@@ -2673,7 +2740,7 @@ shift2:
 	XORL    DI, DI
 	LEAQ    -32(SI), R8
 
-loop61:
+loop65:
 	MOVQ         DI, R9
 	SHRQ         $0x02, R9
 	VPBROADCASTQ (DX)(R9*1), Y9
@@ -2730,13 +2797,13 @@ loop61:
 	VMOVDQU      Y9, 96(AX)(DI*4)
 	ADDQ         $0x20, DI
 	CMPQ         DI, R8
-	JLE          loop61
+	JLE          loop65
 	CMPQ         DI, SI
-	JEQ          done62
+	JEQ          done66
 	MOVQ         R8, DI
-	JMP          loop61
+	JMP          loop65
 
-done62:
+done66:
 	VZEROUPPER
 	RET
 
@@ -2780,7 +2847,7 @@ TEXT ·bayerPairsAsm(SB), NOSPLIT, $0-97
 	XORL    R8, R8
 	LEAQ    -32(DI), R9
 
-loop63:
+loop67:
 	VPAND   1(DX)(R8*1), Y0, Y3
 	VPAND   2(DX)(R8*1), Y0, Y4
 	VPAND   2(CX)(R8*1), Y0, Y5
@@ -2811,12 +2878,12 @@ loop63:
 	VPSLLW  $0x08, Y5, Y5
 	VPOR    Y5, Y6, Y5
 	TESTQ   SI, SI
-	JEQ     store
+	JEQ     ordered69
 	VMOVDQA Y3, Y6
 	VMOVDQA Y5, Y3
 	VMOVDQA Y6, Y5
 
-store:
+ordered69:
 	VPUNPCKLBW  Y4, Y3, Y6
 	VPUNPCKLBW  allOnes<>+0(SB), Y5, Y7
 	VPUNPCKLWD  Y7, Y6, Y8
@@ -2835,13 +2902,13 @@ store:
 	VMOVDQU     Y3, 96(AX)(R8*4)
 	ADDQ        $0x20, R8
 	CMPQ        R8, R9
-	JLE         loop63
+	JLE         loop67
 	CMPQ        R8, DI
-	JEQ         done64
+	JEQ         done68
 	MOVQ        R9, R8
-	JMP         loop63
+	JMP         loop67
 
-done64:
+done68:
 	VZEROUPPER
 	RET
 
@@ -2850,6 +2917,151 @@ DATA twos<>+8(SB)/8, $0x0002000200020002
 DATA twos<>+16(SB)/8, $0x0002000200020002
 DATA twos<>+24(SB)/8, $0x0002000200020002
 GLOBL twos<>(SB), RODATA|NOPTR, $32
+
+// func bayerPairs16Asm(dst []byte, up []byte, mid []byte, down []byte, blue bool, swap bool, signed bool)
+// Requires: AVX, AVX2
+TEXT ·bayerPairs16Asm(SB), NOSPLIT, $0-99
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    up_base+24(FP), CX
+	MOVQ    mid_base+48(FP), DX
+	MOVQ    down_base+72(FP), BX
+	MOVBLZX blue+96(FP), SI
+	VMOVDQU evenBigEndian<>+0(SB), Y0
+	MOVBLZX swap+97(FP), DI
+	TESTQ   DI, DI
+	JEQ     chosen70
+	VMOVDQU evenLittleEndian<>+0(SB), Y0
+
+chosen70:
+	VPADDB  twoBytesOn<>+0(SB), Y0, Y1
+	VMOVDQU zeros<>+0(SB), Y2
+	MOVBLZX signed+98(FP), DI
+	TESTQ   DI, DI
+	JEQ     chosen71
+	VMOVDQU sign16<>+0(SB), Y2
+
+chosen71:
+	MOVQ dst_len+8(FP), DI
+	SHRQ $0x03, DI
+	XORL R8, R8
+	LEAQ -16(DI), R9
+
+loop72:
+	VMOVDQU (DX)(R8*2), Y3
+	VPSHUFB Y1, Y3, Y3
+	VPXOR   Y2, Y3, Y3
+	VMOVDQU 4(DX)(R8*2), Y4
+	VPSHUFB Y0, Y4, Y4
+	VPXOR   Y2, Y4, Y4
+	VMOVDQU 4(DX)(R8*2), Y5
+	VPSHUFB Y1, Y5, Y5
+	VPXOR   Y2, Y5, Y5
+	VPAVGW  Y5, Y3, Y5
+	VPSLLD  $0x10, Y5, Y5
+	VPOR    Y5, Y3, Y3
+	VMOVDQU (DX)(R8*2), Y5
+	VPSHUFB Y0, Y5, Y5
+	VPXOR   Y2, Y5, Y5
+	VPADDD  Y4, Y5, Y5
+	VMOVDQU (CX)(R8*2), Y6
+	VPSHUFB Y1, Y6, Y6
+	VPXOR   Y2, Y6, Y6
+	VMOVDQU (BX)(R8*2), Y7
+	VPSHUFB Y1, Y7, Y7
+	VPXOR   Y2, Y7, Y7
+	VPADDD  Y7, Y6, Y6
+	VPADDD  Y6, Y5, Y5
+	VPADDD  twos32<>+0(SB), Y5, Y5
+	VPSRLD  $0x02, Y5, Y5
+	VPSLLD  $0x10, Y4, Y4
+	VPOR    Y4, Y5, Y4
+	VMOVDQU 4(CX)(R8*2), Y5
+	VPSHUFB Y0, Y5, Y5
+	VPXOR   Y2, Y5, Y5
+	VMOVDQU 4(BX)(R8*2), Y6
+	VPSHUFB Y0, Y6, Y6
+	VPXOR   Y2, Y6, Y6
+	VMOVDQU (CX)(R8*2), Y7
+	VPSHUFB Y0, Y7, Y7
+	VPXOR   Y2, Y7, Y7
+	VMOVDQU (BX)(R8*2), Y8
+	VPSHUFB Y0, Y8, Y8
+	VPXOR   Y2, Y8, Y8
+	VPADDD  Y8, Y7, Y7
+	VPADDD  Y5, Y7, Y7
+	VPADDD  Y6, Y7, Y7
+	VPADDD  twos32<>+0(SB), Y7, Y7
+	VPSRLD  $0x02, Y7, Y7
+	VPAVGW  Y6, Y5, Y5
+	VPSLLD  $0x10, Y5, Y5
+	VPOR    Y5, Y7, Y5
+	TESTQ   SI, SI
+	JEQ     ordered74
+	VMOVDQA Y3, Y6
+	VMOVDQA Y5, Y3
+	VMOVDQA Y6, Y5
+
+ordered74:
+	VPSHUFB     swapPairs<>+0(SB), Y3, Y3
+	VPSHUFB     swapPairs<>+0(SB), Y4, Y4
+	VPSHUFB     swapPairs<>+0(SB), Y5, Y5
+	VPUNPCKLWD  Y4, Y3, Y6
+	VPUNPCKLWD  allOnes<>+0(SB), Y5, Y7
+	VPUNPCKLDQ  Y7, Y6, Y8
+	VPUNPCKHDQ  Y7, Y6, Y6
+	VINSERTI128 $0x01, X6, Y8, Y7
+	VMOVDQU     Y7, (AX)(R8*8)
+	VPERM2I128  $0x31, Y6, Y8, Y6
+	VMOVDQU     Y6, 64(AX)(R8*8)
+	VPUNPCKHWD  Y4, Y3, Y3
+	VPUNPCKHWD  allOnes<>+0(SB), Y5, Y4
+	VPUNPCKLDQ  Y4, Y3, Y5
+	VPUNPCKHDQ  Y4, Y3, Y3
+	VINSERTI128 $0x01, X3, Y5, Y4
+	VMOVDQU     Y4, 32(AX)(R8*8)
+	VPERM2I128  $0x31, Y3, Y5, Y3
+	VMOVDQU     Y3, 96(AX)(R8*8)
+	ADDQ        $0x10, R8
+	CMPQ        R8, R9
+	JLE         loop72
+	CMPQ        R8, DI
+	JEQ         done73
+	MOVQ        R9, R8
+	JMP         loop72
+
+done73:
+	VZEROUPPER
+	RET
+
+DATA evenBigEndian<>+0(SB)/8, $0x8080040580800001
+DATA evenBigEndian<>+8(SB)/8, $0x80800c0d80800809
+DATA evenBigEndian<>+16(SB)/8, $0x8080040580800001
+DATA evenBigEndian<>+24(SB)/8, $0x80800c0d80800809
+GLOBL evenBigEndian<>(SB), RODATA|NOPTR, $32
+
+DATA evenLittleEndian<>+0(SB)/8, $0x8080050480800100
+DATA evenLittleEndian<>+8(SB)/8, $0x80800d0c80800908
+DATA evenLittleEndian<>+16(SB)/8, $0x8080050480800100
+DATA evenLittleEndian<>+24(SB)/8, $0x80800d0c80800908
+GLOBL evenLittleEndian<>(SB), RODATA|NOPTR, $32
+
+DATA twoBytesOn<>+0(SB)/8, $0x0202020202020202
+DATA twoBytesOn<>+8(SB)/8, $0x0202020202020202
+DATA twoBytesOn<>+16(SB)/8, $0x0202020202020202
+DATA twoBytesOn<>+24(SB)/8, $0x0202020202020202
+GLOBL twoBytesOn<>(SB), RODATA|NOPTR, $32
+
+DATA sign16<>+0(SB)/8, $0x0000800000008000
+DATA sign16<>+8(SB)/8, $0x0000800000008000
+DATA sign16<>+16(SB)/8, $0x0000800000008000
+DATA sign16<>+24(SB)/8, $0x0000800000008000
+GLOBL sign16<>(SB), RODATA|NOPTR, $32
+
+DATA twos32<>+0(SB)/8, $0x0000000200000002
+DATA twos32<>+8(SB)/8, $0x0000000200000002
+DATA twos32<>+16(SB)/8, $0x0000000200000002
+DATA twos32<>+24(SB)/8, $0x0000000200000002
+GLOBL twos32<>(SB), RODATA|NOPTR, $32
 
 // func averageAsm(dst []byte, a []byte, b []byte)
 // Requires: AVX, AVX2
@@ -2861,19 +3073,19 @@ TEXT ·averageAsm(SB), NOSPLIT, $0-72
 	XORL SI, SI
 	LEAQ -32(BX), DI
 
-loop65:
+loop75:
 	VMOVDQU (CX)(SI*1), Y0
 	VPAVGB  (DX)(SI*1), Y0, Y0
 	VMOVDQU Y0, (AX)(SI*1)
 	ADDQ    $0x20, SI
 	CMPQ    SI, DI
-	JLE     loop65
+	JLE     loop75
 	CMPQ    SI, BX
-	JEQ     done66
+	JEQ     done76
 	MOVQ    DI, SI
-	JMP     loop65
+	JMP     loop75
 
-done66:
+done76:
 	VZEROUPPER
 	RET
 
@@ -2891,7 +3103,7 @@ TEXT ·adaptAsm(SB), NOSPLIT, $0-168
 	XORL R10, R10
 	LEAQ -32(R9), R11
 
-loop67:
+loop77:
 	VMOVDQU  (DX)(R10*1), Y0
 	VMOVDQU  (DI)(R10*1), Y1
 	VMOVDQU  (SI)(R10*1), Y2
@@ -2918,12 +3130,12 @@ loop67:
 	VMOVDQU  Y0, (AX)(R10*1)
 	ADDQ     $0x20, R10
 	CMPQ     R10, R11
-	JLE      loop67
+	JLE      loop77
 	CMPQ     R10, R9
-	JEQ      done68
+	JEQ      done78
 	MOVQ     R11, R10
-	JMP      loop67
+	JMP      loop77
 
-done68:
+done78:
 	VZEROUPPER
 	RET

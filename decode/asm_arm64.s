@@ -183,6 +183,37 @@ loop:
 	REPEAT(16, loop)
 	RET
 
+// func addAlpha16Asm(dst, src []byte, swap, signed bool)
+TEXT ·addAlpha16Asm(SB), NOSPLIT, $0-50
+	MOVD  dst_base+0(FP), R0
+	MOVD  dst_len+8(FP), R11
+	MOVD  src_base+24(FP), R1
+	MOVBU swap+48(FP), R2
+	MOVBU signed+49(FP), R3
+	LSR   $3, R11
+	LSL   $7, R3            // the sign bit of a big-endian sample
+	VDUP  R3, V4.H8
+	VMOVI $255, V3.B16
+	BEGIN(8)
+
+loop:
+	ADD    R10<<1, R1, R12
+	ADD    R10<<2, R12
+	VLD3   (R12), [V0.H8, V1.H8, V2.H8]
+	CBZ    R2, store
+	VREV16 V0.B16, V0.B16
+	VREV16 V1.B16, V1.B16
+	VREV16 V2.B16, V2.B16
+
+store:
+	VEOR V4.B16, V0.B16, V0.B16
+	VEOR V4.B16, V1.B16, V1.B16
+	VEOR V4.B16, V2.B16, V2.B16
+	ADD  R10<<3, R0, R12
+	VST4 [V0.H8, V1.H8, V2.H8, V3.H8], (R12)
+	REPEAT(8, loop)
+	RET
+
 // func copy16Asm(dst, src []byte, swap, signed bool)
 TEXT ·copy16Asm(SB), NOSPLIT, $0-50
 	MOVD  dst_base+0(FP), R0

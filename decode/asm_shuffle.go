@@ -25,6 +25,9 @@ func split444Asm(y, cb, cr, src []byte)
 func addAlphaAsm(dst, src []byte)
 
 //go:noescape
+func addAlpha16Asm(dst, src []byte, swap, signed bool)
+
+//go:noescape
 func copy16Asm(dst, src []byte, swap, signed bool)
 
 //go:noescape

@@ -58,14 +58,8 @@ func Bayer8(dst *image.RGBA, data []byte, pattern Pattern) error {
 		above, below := neighbours(y, p.h)
 		out, up, mid, down := p.row(y), data[above*w:][:w], data[y*w:][:w], data[below*w:][:w]
 		greenFirst, blue := pattern.row(y)
-		// Away from the edges, pixels go in pairs: red or blue, and then green.
-		start := 2
-		if greenFirst {
-			start = 1
-		}
-		end := start
-		if n := (w - 1 - start) &^ 1; n >= vectorWidth {
-			end += n
+		start, end := pairedPixels(w, greenFirst)
+		if start < end {
 			bayerPairs(out[4*start:4*end], up[start-1:end+1], mid[start-1:end+1], down[start-1:end+1], blue)
 		}
 		for x := range start {
@@ -76,6 +70,19 @@ func Bayer8(dst *image.RGBA, data []byte, pattern Pattern) error {
 		}
 	}
 	return nil
+}
+
+// pairedPixels returns the part of a row, away from its edges, that goes in
+// pairs: red or blue, and then green. It is empty, or at least vectorWidth long.
+func pairedPixels(width int, greenFirst bool) (start, end int) {
+	start = 2
+	if greenFirst {
+		start = 1
+	}
+	if n := (width - 1 - start) &^ 1; n >= vectorWidth {
+		return start, start + n
+	}
+	return 0, 0
 }
 
 // bayerPairs fills dst, an even number of pixels and at least vectorWidth, of
@@ -161,22 +168,54 @@ func Bayer16(dst *image.RGBA64, data []byte, pattern Pattern, l Layout16) error 
 	}
 	for y := range p.h {
 		above, below := neighbours(y, p.h)
-		out, up, mid, down := p.row(y), data[above*2*w:], data[y*2*w:], data[below*2*w:]
-		green, blue := pattern.row(y)
-		// A window of three columns slides along the row. Of each it keeps the
-		// row's own sample, and the sum of those above and below.
-		column := func(x int) (own, along uint32) {
-			return uint32(l.sample(mid[2*x:])), uint32(l.sample(up[2*x:])) + uint32(l.sample(down[2*x:]))
+		out, up, mid, down := p.row(y), data[above*2*w:][:2*w], data[y*2*w:][:2*w], data[below*2*w:][:2*w]
+		greenFirst, blue := pattern.row(y)
+		start, end := pairedPixels(w, greenFirst)
+		if from, to := 2*(start-1), 2*(end+1); start < end {
+			bayerPairs16(out[8*start:8*end], up[from:to], mid[from:to], down[from:to], blue, l)
 		}
-		left, leftAlong := column(1)
-		own, along := column(0)
-		for x := range w {
-			_, next := neighbours(x, w)
-			right, rightAlong := column(next)
-			r, g, b := bilinear(own, left+right, along, leftAlong+rightAlong, green, blue)
-			binary.BigEndian.PutUint64(out[8*x:8*x+8], uint64(r)<<48|uint64(g)<<32|uint64(b)<<16|0xFFFF)
-			left, leftAlong, own, along, green = own, along, right, rightAlong, !green
+		for x := range start {
+			bayerPixel16(out, up, mid, down, x, greenFirst, blue, l)
+		}
+		for x := end; x < w; x++ {
+			bayerPixel16(out, up, mid, down, x, greenFirst, blue, l)
 		}
 	}
 	return nil
+}
+
+// bayerPairs16 is bayerPairs for 16-bit samples. One word holds the four columns
+// of a pair, as drawn at bayerEight, with the first in its highest bits.
+func bayerPairs16(dst, up, mid, down []byte, blue bool, l Layout16) {
+	if useAssembly && hasArithmeticKernels {
+		bayerPairs16Asm(dst, up, mid, down, blue, l&LittleEndian != 0, l&Signed != 0)
+		return
+	}
+	const alternate = 0xFFFF<<32 | 0xFFFF
+	be := binary.BigEndian
+	for x := 0; 4*x < len(dst); x += 4 {
+		u, m, d := l.samples(be.Uint64(up[x:x+8])), l.samples(be.Uint64(mid[x:x+8])), l.samples(be.Uint64(down[x:x+8]))
+		// These hold columns 0 and 2, in 32-bit lanes. A multiplication adds the two.
+		along, across := u>>16&alternate+d>>16&alternate, m>>16&alternate
+		own, green := m>>32&0xFFFF, across&0xFFFF
+		g0 := (across*(1<<32+1)>>32 + u>>32&0xFFFF + d>>32&0xFFFF + 2) >> 2
+		r0, b0 := own, (along*(1<<32+1)>>32+2)>>2
+		r1, b1 := (own+m&0xFFFF+1)>>1, (along&0x1FFFF+1)>>1
+		if blue {
+			r0, b0, r1, b1 = b0, r0, b1, r1
+		}
+		pair := dst[4*x : 4*x+16]
+		be.PutUint64(pair, rgba64(r0, g0, b0))
+		be.PutUint64(pair[8:], rgba64(r1, green, b1))
+	}
+}
+
+func rgba64(r, g, b uint64) uint64 { return r<<48 | g<<32 | b<<16 | 0xFFFF }
+
+func bayerPixel16(dst, up, mid, down []byte, x int, greenFirst, blue bool, layout Layout16) {
+	at := func(row []byte, x int) uint32 { return uint32(layout.sample(row[2*x:])) }
+	l, r := neighbours(x, len(mid)/2)
+	red, green, other := bilinear(at(mid, x), at(mid, l)+at(mid, r), at(up, x)+at(down, x),
+		at(up, l)+at(up, r)+at(down, l)+at(down, r), greenFirst == (x&1 == 0), blue)
+	binary.BigEndian.PutUint64(dst[8*x:], rgba64(uint64(red), uint64(green), uint64(other)))
 }

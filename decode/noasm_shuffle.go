@@ -12,5 +12,6 @@ func split420Asm(_, _, _, _, _ []byte, _ bool) { panic("unreachable") }
 func split411Asm(_, _, _, _ []byte)            { panic("unreachable") }
 func split444Asm(_, _, _, _ []byte)            { panic("unreachable") }
 func addAlphaAsm(_, _ []byte)                  { panic("unreachable") }
+func addAlpha16Asm(_, _ []byte, _, _ bool)     { panic("unreachable") }
 func copy16Asm(_, _ []byte, _, _ bool)         { panic("unreachable") }
 func averageAsm(_, _, _ []byte)                { panic("unreachable") }

@@ -132,12 +132,19 @@ func RGB16(dst *image.RGBA64, data []byte, l Layout16) error {
 		return ErrTruncated
 	}
 	for y := range p.h {
-		row, src := p.row(y), data[y*size:][:size]
-		for x := range len(row) / 8 {
-			s := src[6*x : 6*x+6]
-			rgb := uint64(binary.BigEndian.Uint32(s))<<32 | uint64(binary.BigEndian.Uint16(s[4:]))<<16
-			binary.BigEndian.PutUint64(row[8*x:8*x+8], l.samples(rgb)|0xFFFF)
-		}
+		addAlpha16(p.row(y), data[y*size:][:size], l)
 	}
 	return nil
+}
+
+func addAlpha16(dst, src []byte, l Layout16) {
+	if useAssembly && len(dst) >= 8*vectorWidth {
+		addAlpha16Asm(dst, src, l&LittleEndian != 0, l&Signed != 0)
+		return
+	}
+	for x := range len(dst) / 8 {
+		s := src[6*x : 6*x+6]
+		rgb := uint64(binary.BigEndian.Uint32(s))<<32 | uint64(binary.BigEndian.Uint16(s[4:]))<<16
+		binary.BigEndian.PutUint64(dst[8*x:8*x+8], l.samples(rgb)|0xFFFF)
+	}
 }

@@ -8,7 +8,7 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// Both kernels here take 32 pixels a turn, as 16 pairs: one vector of words has
+// The 8-bit kernels here take 32 pixels a turn, as 16 pairs: one vector of words has
 // the even pixels and another the odd ones, so that chroma needs no widening.
 
 // storeRGBA interleaves 32 bytes of each colour with opaque alpha.
@@ -117,13 +117,56 @@ func bayerPairs() {
 		r := merge(own, op(VPAVGW, own, next))
 		g := merge(quarter(add(add(column(mid, 0), green), along(1))), green)
 		b := merge(quarter(add(along(0), alongGreen)), op(VPAVGW, alongGreen, none))
-		TESTQ(blue, blue)
-		JEQ(LabelRef("store"))
-		red := op(VMOVDQA, r)
-		VMOVDQA(b, r)
-		VMOVDQA(red, b)
-		Label("store")
+		orderColours(blue, r, b)
 		storeRGBA(at(dst, x, 4), r, g, b)
 	})
 	ret()
+}
+
+// bayerPairs16 is bayerPairs for 16-bit samples: 8 pairs a turn, in 32-bit lanes.
+func bayerPairs16() {
+	TEXT("bayerPairs16Asm", NOSPLIT, "func(dst, up, mid, down []byte, blue, swap, signed bool)")
+	dst, up, mid, down, blue := pointer("dst"), pointer("up"), pointer("mid"), pointer("down"), flag("blue")
+	evenSamples := choose("swap",
+		bytes("evenBigEndian", 1, 0, zero, zero, 5, 4, zero, zero, 9, 8, zero, zero, 13, 12, zero, zero),
+		bytes("evenLittleEndian", 0, 1, zero, zero, 4, 5, zero, zero, 8, 9, zero, zero, 12, 13, zero, zero))
+	oddSamples := op(VPADDB, evenSamples, bytes("twoBytesOn", 2))
+	sign := choose("signed", bytes("zeros", 0), dwords("sign16", 0x8000))
+	add := func(a, b VecVirtual) VecVirtual { return op(VPADDD, a, b) }
+	quarter := func(sum VecVirtual) VecVirtual { return op(VPSRLD, op(VPADDD, sum, dwords("twos32", 2)), U8(2)) }
+	merge := func(low, high VecVirtual) VecVirtual { return op(VPOR, low, op(VPSLLD, high, U8(16))) }
+	overRow(shifted(length("dst"), 3), 16, func(x Register) {
+		column := func(row Register, i int) VecVirtual {
+			samples := op(VPSHUFB, load(at(row, x, 2).Offset(i/2*4)), []Op{evenSamples, oddSamples}[i%2])
+			return op(VPXOR, samples, sign)
+		}
+		along := func(i int) VecVirtual { return add(column(up, i), column(down, i)) }
+		own, green := column(mid, 1), column(mid, 2)
+		r := merge(own, op(VPAVGW, own, column(mid, 3)))
+		g := merge(quarter(add(add(column(mid, 0), green), along(1))), green)
+		above, below := column(up, 2), column(down, 2)
+		b := merge(quarter(add(add(along(0), above), below)), op(VPAVGW, above, below))
+		orderColours(blue, r, b)
+
+		swap, alpha := swapPairs(), bytes("allOnes", 0xFF)
+		r, g, b = op(VPSHUFB, r, swap), op(VPSHUFB, g, swap), op(VPSHUFB, b, swap)
+		for i, unpack := range []func(...Op){VPUNPCKLWD, VPUNPCKHWD} {
+			rg, ba, out := op(unpack, r, g), op(unpack, b, alpha), at(dst, x, 8).Offset(32*i)
+			first, second := op(VPUNPCKLDQ, rg, ba), op(VPUNPCKHDQ, rg, ba) // pixels 0 1 | 8 9, and 2 3 | 10 11
+			VMOVDQU(op(VINSERTI128, first, second.AsX(), U8(1)), out)
+			VMOVDQU(op(VPERM2I128, first, second, U8(0x31)), out.Offset(64))
+		}
+	})
+	ret()
+}
+
+// orderColours exchanges r and b in a row whose own colour is blue.
+func orderColours(blue Register, r, b VecVirtual) {
+	ordered := label("ordered")
+	TESTQ(blue, blue)
+	JEQ(LabelRef(ordered))
+	red := op(VMOVDQA, r)
+	VMOVDQA(b, r)
+	VMOVDQA(red, b)
+	Label(ordered)
 }

@@ -31,10 +31,12 @@ func main() {
 	split411()
 	split444()
 	addAlpha()
+	addAlpha16()
 	copy16()
 
 	rgba()
 	bayerPairs()
+	bayerPairs16()
 	average()
 	adapt()
 

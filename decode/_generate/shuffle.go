@@ -158,15 +158,42 @@ func addAlpha() {
 	ret()
 }
 
+// addAlpha16 is addAlpha for 16-bit samples, 4 pixels a turn.
+func addAlpha16() {
+	TEXT("addAlpha16Asm", NOSPLIT, "func(dst, src []byte, swap, signed bool)")
+	dst, src := pointer("dst"), pointer("src")
+	control := func(name string, swap byte) Mem {
+		var c []byte
+		for _, pixel := range []byte{0, 6, 4, 10} {
+			for i := range byte(6) {
+				c = append(c, pixel+(i^swap))
+			}
+			c = append(c, zero, zero)
+		}
+		return bytes(name, c...)
+	}
+	widen := choose("swap", control("widenRGB16", 0), control("widenSwappedRGB16", 1))
+	flip := choose("signed", words("alpha16", 0, 0, 0, 0xFFFF), words("signsAndAlpha16", 0x80, 0x80, 0x80, 0xFFFF))
+	overRow(shifted(length("dst"), 3), 4, func(x Register) {
+		in := at(src, tripled(x), 2)
+		VMOVDQU(op(VPXOR, op(VPSHUFB, loadHalves(in, in.Offset(8)), widen), flip), at(dst, x, 8))
+	})
+	ret()
+}
+
 func copy16() {
 	TEXT("copy16Asm", NOSPLIT, "func(dst, src []byte, swap, signed bool)")
 	dst, src := pointer("dst"), pointer("src")
 	order := choose("swap",
 		bytes("keepOrder", 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15),
-		bytes("swapPairs", 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14))
+		swapPairs())
 	sign := choose("signed", bytes("zeros", 0), bytes("signBits", 0x80, 0))
 	overRow(length("dst"), 32, func(x Register) {
 		VMOVDQU(op(VPXOR, op(VPSHUFB, load(at(src, x, 1)), order), sign), at(dst, x, 1))
 	})
 	ret()
+}
+
+func swapPairs() Mem {
+	return bytes("swapPairs", 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14)
 }

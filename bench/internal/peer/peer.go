@@ -115,3 +115,9 @@ func DC1394Bayer(dst, src []byte, size image.Point) error {
 	return status("libdc1394", C.int(C.dc1394_bayer_decoding_8bit(first(src), first(dst), C.uint32_t(size.X), C.uint32_t(size.Y),
 		C.DC1394_COLOR_FILTER_RGGB, C.DC1394_BAYER_METHOD_BILINEAR)))
 }
+
+// DC1394Bayer16 is [DC1394Bayer] for 16-bit samples.
+func DC1394Bayer16(dst, src []uint16, size image.Point) error {
+	return status("libdc1394", C.int(C.dc1394_bayer_decoding_16bit((*C.uint16_t)(&src[0]), (*C.uint16_t)(&dst[0]),
+		C.uint32_t(size.X), C.uint32_t(size.Y), C.DC1394_COLOR_FILTER_RGGB, C.DC1394_BAYER_METHOD_BILINEAR, 16)))
+}
