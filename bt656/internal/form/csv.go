@@ -21,6 +21,7 @@ type table struct {
 	header    []string
 	list      []signal
 	cells     []cellReading // one for each signal
+	unread    []string      // the quoted names of buses whose cells are not numbers
 }
 
 // cellReading is a way to read a column. One whose radix is not stated has a
@@ -89,10 +90,7 @@ func findTable(sample []byte, radix int) *table {
 	const profiled = 4000 // lines that show what each column holds
 	var text [][]byte
 	in := newLines(bytes.NewReader(sample))
-	for line, err := in.next(); err == nil && len(text) < profiled; line, err = in.next() {
-		if in.cut {
-			return nil
-		}
+	for line, err := in.next(); err == nil && !in.cut && len(text) < profiled; line, err = in.next() {
 		text = append(text, bytes.Clone(line))
 	}
 	for _, delimiter := range []byte("\t;|, ") { // a decimal comma must not pass for one
@@ -118,11 +116,6 @@ func findTable(sample []byte, radix int) *table {
 
 // survey finds what the columns hold and are called, and where the rows start.
 func (t *table) survey(rows, body []row, radix int) bool {
-	isNumber := func(cell []byte) bool {
-		_, hex := parseNumber(cell, 16)
-		_, decimal := parseNumber(cell, 10)
-		return hex || decimal
-	}
 	isBit := func(cell []byte) bool { _, ok := parseBit(cell); return ok }
 	tests := make([]func([]byte) bool, t.columns)
 	bitColumn := make([]bool, t.columns)
@@ -158,6 +151,8 @@ func (t *table) survey(rows, body []row, radix int) bool {
 	for c, test := range tests {
 		if test != nil {
 			t.addColumn(c, bitColumn[c], radix, stated[c])
+		} else if rangePattern.MatchString(t.header[c]) {
+			t.unread = append(t.unread, quote([]byte(t.header[c])))
 		}
 	}
 	return true
@@ -251,6 +246,9 @@ func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
 		}
 		if err != nil {
 			return 0, err
+		}
+		if t.after.tooLong() {
+			return 0, t.after.err
 		}
 		if t.in.cut {
 			return 0, fmt.Errorf("line %d is longer than the limit of %d bytes", t.in.number, maxLine)

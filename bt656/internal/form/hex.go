@@ -2,34 +2,39 @@ package form
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"math/bits"
-	"regexp"
 	"slices"
+
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
 )
 
 // hexStyle is how a list of numbers is written.
 type hexStyle struct {
-	radix     int
-	size      int  // bytes to a number, or 0 for unbroken runs of two digits a byte
-	addressed bool // lines start with an address, as xxd and hexdump write them
-	title     int  // lines before the data
-	codes     int  // timing codes in the sample
+	radix   int
+	size    int      // bytes to a number, or 0 for unbroken runs of two digits a byte
+	listing *listing // nil unless lines start with an address
+	title   int      // lines before the data
+	raster.Evidence
 }
+
+// maybeTitle is how many lines at the top may look like data and yet be none.
+const maybeTitle = 3
 
 // findHex returns the style that suits a sample best, or nil if it is no list
 // of numbers.
 func findHex(sample []byte, opts *Options) (best *hexStyle) {
-	addressed := hasAddresses(sample)
+	listing := findListing(sample)
 	for _, radix := range radixes {
 		if opts.Radix != 0 && radix != opts.Radix {
 			continue
 		}
-		for _, size := range numberSizes(sample, hexStyle{radix: radix, addressed: addressed}) {
-			style := &hexStyle{radix: radix, size: size, addressed: addressed}
+		for _, size := range numberSizes(sample, hexStyle{radix: radix, listing: listing}) {
+			style := &hexStyle{radix: radix, size: size, listing: listing}
 			if !style.findTitle(sample) {
 				continue
 			}
@@ -37,15 +42,17 @@ func findHex(sample []byte, opts *Options) (best *hexStyle) {
 			if opts.Packing != "" {
 				choices = only(opts.Packing)
 			}
-			data, _ := io.ReadAll(new(Reader).openHex(bytes.NewReader(sample), style)) // as far as it goes
-			for ; len(data) > 0 && style.codes < enoughCodes; data = data[min(sniffStep, len(data)):] {
-				r, _ := sniff(data[:min(sniffBytes, len(data))], choices)
-				style.codes = max(style.codes, r.Codes)
+			// A line that is not data ends the trial; the reading proper reports it.
+			data, _ := io.ReadAll(io.LimitReader(new(Reader).openHex(bytes.NewReader(sample), style), int64(len(sample))+maxElision))
+			for ; len(data) > 0 && style.Codes < enoughCodes; data = data[min(sniffStep, len(data)):] {
+				if r, _ := sniff(data[:min(sniffBytes, len(data))], choices); compare(r.Evidence, style.Evidence) > 0 {
+					style.Evidence = r.Evidence
+				}
 			}
-			if style.codes > 0 {
+			if conclusive(style.Evidence) {
 				return style
 			}
-			if best == nil {
+			if best == nil || compare(style.Evidence, best.Evidence) > 0 {
 				best = style
 			}
 		}
@@ -53,31 +60,9 @@ func findHex(sample []byte, opts *Options) (best *hexStyle) {
 	return best
 }
 
-var addressPattern = regexp.MustCompile(`^\s*(?:0[xX])?([[:xdigit:]]{4,16})(:\s*|\s+)(?:0[xX])?([[:xdigit:]]+)\s`)
-
-// hasAddresses reports whether lines start with a rising address that is set
-// off by a colon, or is longer than the numbers after it.
-func hasAddresses(sample []byte) bool {
-	var last uint64
-	in, rising := newLines(bytes.NewReader(sample)), 0
-	for line, err := in.next(); err == nil && in.number < maxTitle && rising < 2; line, err = in.next() {
-		m := addressPattern.FindSubmatch(line)
-		if m == nil || m[2][0] != ':' && (len(m[1]) < 6 || len(m[1]) <= len(m[3])) {
-			continue
-		}
-		n, _ := parseNumber(m[1], 16)
-		if n.value > last {
-			rising++
-		}
-		last = n.value
-	}
-	return rising == 2
-}
-
 // numberSizes returns the bytes that a sample's numbers may stand for: by
 // their digits, and by their values.
 func numberSizes(sample []byte, style hexStyle) []int {
-	const maybeTitle = 3 // lines whose numbers count only if there are few others
 	lex := hexLexer{hexStyle: style, in: newLines(bytes.NewReader(sample))}
 	var most int
 	var all uint64
@@ -163,9 +148,13 @@ func (f *Reader) openHex(r io.Reader, style *hexStyle) payload {
 			before := len(dst)
 			switch dst, err = lex.convert(dst, line); {
 			case lex.in.number <= style.title:
-				dst, lex.count, lex.placed = dst[:before], 0, false
+				dst, lex.count, lex.placed, lex.cursor = dst[:before], 0, false, cursor{}
+			case errors.Is(err, errGap):
+				return dst, cmp.Or(after.err, err)
 			case err != nil:
-				after.note(lex.in.number, err)
+				if after.note(lex.in.number, err); after.tooLong() {
+					return dst, after.err
+				}
 			case after.err != nil && len(dst) > before:
 				return dst[:before], after.err
 			}
@@ -185,6 +174,7 @@ type hexLexer struct {
 
 	count, origin uint64 // numbers since the first address, and that address
 	placed        bool
+	cursor        cursor
 }
 
 // isSpace marks what lies between numbers. C's braces and a spreadsheet's
@@ -202,8 +192,8 @@ func (l *hexLexer) words(line []byte) func(yield func([]byte) bool) {
 		if l.skipping == l.in.number {
 			return
 		}
-		if l.addressed {
-			line = dumpColumns(line)
+		if l.listing != nil {
+			line = l.listing.columns(line)
 		}
 		for i := 0; i < len(line); {
 			switch rest := line[i:]; {
@@ -233,42 +223,51 @@ func (l *hexLexer) words(line []byte) func(yield func([]byte) bool) {
 	}
 }
 
-// dumpColumns returns the numbers of a line of xxd, hexdump or od, without the
-// address before them and the characters after.
-func dumpColumns(line []byte) []byte {
-	line = bytes.TrimLeft(line, " \t")
-	end := bytes.IndexAny(line, ": \t")
-	if end < 0 {
-		end = len(line)
-	}
-	if _, ok := parseNumber(line[:end], 16); !ok {
-		return line
-	}
-	line = line[min(end+1, len(line)):]
-	seen := 0
-	for i, c := range line {
-		if c == '|' || c == '>' || bytes.HasPrefix(line[i:], []byte("  ")) && len(bytes.TrimLeft(line[i:], " ")) <= seen/2 {
-			return line[:i]
-		}
-		if digits[c] < 16 {
-			seen++
-		}
-	}
-	return line
-}
-
 // convert appends the bytes of a line, or nothing if it is not all data.
 func (l *hexLexer) convert(dst, line []byte) (_ []byte, err error) {
-	before := len(dst)
+	if l.listing == nil && !l.inBlock && l.skipping != l.in.number && l.isPlain(line) { // the usual file
+		return l.plain(dst, line), nil
+	}
+	before, numbers := len(dst), 0
 	for word := range l.words(line) {
 		if dst, err = l.word(dst, word); err != nil {
 			return dst[:before], err
+		}
+		numbers++
+	}
+	if l.listing != nil && l.listing.step != 0 {
+		if dst, err = l.cursor.place(l.listing, dst, before, numbers, line); err != nil {
+			return dst[:before], fmt.Errorf("line %d: %w", l.in.number, err)
 		}
 	}
 	return dst, nil
 }
 
+// isPlain reports whether b is a number in hex, with all its digits and nothing else.
+func (l *hexLexer) isPlain(b []byte) bool {
+	if l.radix != 16 || len(b) != 2*l.size || len(b) == 0 {
+		return false
+	}
+	var all uint8
+	for _, c := range b {
+		all |= digits[c]
+	}
+	return all < 16
+}
+
+func (l *hexLexer) plain(dst, b []byte) []byte {
+	l.count++
+	l.unknowns.add(false)
+	for ; len(b) >= 2; b = b[2:] {
+		dst = append(dst, digits[b[0]]<<4|digits[b[1]])
+	}
+	return dst
+}
+
 func (l *hexLexer) word(dst, word []byte) ([]byte, error) {
+	if l.isPlain(word) {
+		return l.plain(dst, word), nil
+	}
 	if word[0] == '@' {
 		return dst, l.address(word)
 	}
@@ -290,8 +289,13 @@ func (l *hexLexer) word(dst, word []byte) ([]byte, error) {
 	}
 	l.count++
 	l.unknowns.add(n.unknown)
+	if l.listing != nil && l.radix == 16 && l.listing.digits == 2*l.size && len(word)%2 == 0 && len(word) < 2*l.size {
+		return appendValue(dst, n.value, len(word)/2), nil // xxd's last group may be short
+	}
 	return appendValue(dst, n.value, l.size), nil
 }
+
+var errGap = errors.New("breaks the stream")
 
 // address checks that an address for $readmemh leaves no gap. It may count
 // numbers or bytes.
@@ -303,8 +307,8 @@ func (l *hexLexer) address(word []byte) error {
 	case !l.placed || l.count == 0:
 		l.placed, l.origin = true, n.value-l.count
 	case n.value != l.origin+l.count && n.value != l.origin+l.count*uint64(l.size) && l.size != 0:
-		return fmt.Errorf("line %d: address %s breaks the stream, which had reached @%x; dump one unbroken range",
-			l.in.number, quote(word), l.origin+l.count)
+		return fmt.Errorf("line %d: address %s %w, which had reached @%x; dump one unbroken range",
+			l.in.number, quote(word), errGap, l.origin+l.count)
 	}
 	return nil
 }

@@ -88,6 +88,15 @@ func parseNumber(b []byte, radix int) (n number, ok bool) {
 	return n.signed(), n.digits > 0
 }
 
+// isNumber reports whether b is a number in any radix.
+func isNumber(b []byte) bool {
+	if _, ok := parseNumber(b, 16); ok {
+		return true
+	}
+	_, ok := parseNumber(b, 10)
+	return ok
+}
+
 func (n number) signed() number {
 	switch {
 	case n.unknown:

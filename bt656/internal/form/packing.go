@@ -136,6 +136,9 @@ func compare(a, b raster.Evidence) int {
 	return cmp.Or(cmp.Compare(whole(a), whole(b)), cmp.Compare(a.Codes, b.Codes), cmp.Compare(a.Full, b.Full))
 }
 
+// conclusive reports whether no other reading is worth a try.
+func conclusive(e raster.Evidence) bool { return e.Lines > 0 && e.Active == raster.ActiveWords }
+
 // sniff returns the best reading of data, and a rival that is as good and yet
 // gives other words. The best has no Codes if none was found.
 func sniff(data []byte, choices []packing) (best reading, rival *packing) {
@@ -167,7 +170,7 @@ func sniff(data []byte, choices []packing) (best reading, rival *packing) {
 			case order == 0 && r.Lines > 0 && !bytes.HasPrefix(r.line, best.line) && !bytes.HasPrefix(best.line, r.line):
 				rival = p
 			}
-			if p.bytes == 1 && r.Lines > 0 && r.Active == raster.ActiveWords {
+			if p.bytes == 1 && conclusive(r.Evidence) {
 				return best, nil
 			}
 		}

@@ -3,32 +3,42 @@ package form
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
+	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/text"
 )
 
 // textEncoding reports whether a file's start is text, and returns the encoding
-// if it is UTF-16. Every binary form has a zero character in each timing code.
+// if it is UTF-16. Every binary form has a zero character in each timing code,
+// while a text has at most a stray one, or some padding at its end.
 func textEncoding(start []byte) (encoding.Encoding, bool) {
 	plain := func(size, low int) bool {
-		good, all := 0, 0
+		const strays = 2
+		good, all, zeros := 0, 0, 0
 		for i := 0; i+size <= len(start); i += size {
 			c := uint16(start[i+low])
 			if size == 2 {
 				c |= uint16(start[i+1-low]) << 8
 			}
 			if c == 0 {
+				zeros++
+			}
+			if zeros > strays {
 				return good > all*3/4 && len(start)-i < 4096 && len(bytes.Trim(start[i:], "\x00")) == 0
 			}
 			if all++; c >= ' ' && c < 0x7f || c == '\n' || c == '\r' || c == '\t' {
 				good++
 			}
 		}
-		return good > all*3/4
+		return good > all*3/4 && (zeros == 0 || all-good <= zeros+all/100)
 	}
 	switch {
 	case plain(1, 0):
@@ -47,54 +57,94 @@ var sampleSizes = []int{256 << 10, 2 << 20, 12 << 20}
 // enoughCodes is how many timing codes a sample needs, unless it is the last.
 const enoughCodes = 6
 
+var intelHex = regexp.MustCompile(`^(:[[:xdigit:]]{10,}\s+){2}`)
+
 // openText finds out what sort of text in is.
 func (f *Reader) openText(in *head) (payload, error) {
 	form := f.opts.Form
-	if start, _ := in.peek(sampleSizes[0]); form == VCD || form == "" && isVCD(start) {
+	switch start, _ := in.peek(sampleSizes[0]); {
+	case form == VCD || form == "" && isVCD(start):
 		return f.openVCD(in)
-	}
-	if form == "" && f.opts.wired() {
+	case intelHex.Match(start):
+		return payload{}, fmt.Errorf("%w: the file is Intel HEX; convert it with objcopy -I ihex -O binary", capture.ErrUnsupported)
+	case form == "" && f.opts.wired():
 		form = CSV
 	}
-	for i, size := range sampleSizes {
+	var g textGuess
+	for _, size := range sampleSizes {
 		sample, whole := sampleOf(in, size)
-		need := enoughCodes
-		if whole || i == len(sampleSizes)-1 {
-			need = 1
-		}
-
-		var t *table
-		var w wiring
-		var tableErr error
-		if form != Hex {
-			if t = findTable(sample, f.opts.Radix); t != nil {
-				w, tableErr = findWiring(record(t.open(bytes.NewReader(sample), new(Reader)), maxRows), &f.opts)
-			}
-		}
-		isTable := w.Codes >= need
-		var h *hexStyle
-		if !isTable && form != CSV {
-			h = findHex(sample, &f.opts)
-		}
-		switch {
-		case !isTable && h != nil && (h.codes >= need || need == 1 && (t == nil || !t.named)):
-			return f.openHex(in, h), nil
-		case isTable || need == 1 && t != nil && (t.named || form == CSV):
-			if tableErr != nil {
-				return payload{}, tableErr
-			}
-			f.describe("CSV")
-			return f.openTrace(t.open(in, f), w), nil
-		case need == 1 && form == CSV:
-			return payload{}, errors.New("the file is not a table: no rows of two or more numbers, split by commas, semicolons, tabs or spaces")
-		case need == 1 && form == Hex:
-			return payload{}, errors.New("the file is not hex text: no line near its start holds only numbers")
-		case need == 1:
-			f.describe("text, but not hex, CSV or VCD")
-			return payload{in, only("bytes")}, nil
+		if g = f.guess(sample, form); whole || g.Codes >= enoughCodes {
+			break
 		}
 	}
-	panic("unreachable: the last sample settles it")
+	switch {
+	case g.hex != nil:
+		return f.openHex(in, g.hex), nil
+	case g.err != nil && len(g.table.unread) > 0 && g.Codes == 0:
+		return payload{}, fmt.Errorf("%w (column %s was passed over: too many of its cells are not numbers)", g.err, strings.Join(g.table.unread, ", "))
+	case g.err != nil:
+		return payload{}, g.err
+	case g.table != nil:
+		f.describe("CSV")
+		return f.openTrace(g.table.open(in, f), g.wiring), nil
+	case form == CSV:
+		return payload{}, errors.New("the file is not a table: no rows of two or more numbers, split by commas, semicolons, tabs or spaces")
+	case form == Hex:
+		return payload{}, errors.New("the file is not hex text: no line near its start holds only numbers")
+	}
+	f.describe("text, but not hex, CSV or VCD")
+	if word := firstNonNumber(in); word != nil {
+		f.describe("with words such as %s", quote(word))
+	}
+	return payload{in, only("bytes")}, nil
+}
+
+// firstNonNumber returns a word of the text, from below any title if it can.
+func firstNonNumber(in *head) (found []byte) {
+	sample, _ := sampleOf(in, sampleSizes[0])
+	lex := hexLexer{in: newLines(bytes.NewReader(sample))}
+	for line, err := lex.in.next(); err == nil && lex.in.number <= 2*maxTitle; line, err = lex.in.next() {
+		for word := range lex.words(line) {
+			if !isNumber(word) {
+				found = bytes.Clone(word)
+				break
+			}
+		}
+	}
+	return found
+}
+
+// textGuess is a way to read a text: as a list of numbers, as a table, or neither.
+type textGuess struct {
+	raster.Evidence
+	hex    *hexStyle
+	table  *table
+	wiring wiring
+	err    error // why the table has no wiring
+}
+
+// guess weighs the two readings of a sample against each other. Wide numbers, a
+// few to a line, make a table too, whose every column has some of the codes.
+func (f *Reader) guess(sample []byte, form string) (g textGuess) {
+	if form != Hex {
+		if g.table = findTable(sample, f.opts.Radix); g.table != nil {
+			g.wiring, g.err = findWiring(record(g.table.open(bytes.NewReader(sample), new(Reader)), maxRows), &f.opts)
+			g.Evidence = g.wiring.Evidence
+		}
+	}
+	if form == CSV || conclusive(g.Evidence) {
+		return g
+	}
+	named := g.table != nil && g.table.named
+	if h := findHex(sample, &f.opts); h != nil {
+		if order := compare(h.Evidence, g.Evidence); order > 0 || order == 0 && !named {
+			return textGuess{Evidence: h.Evidence, hex: h}
+		}
+	}
+	if g.Codes == 0 && !named {
+		return textGuess{}
+	}
+	return g
 }
 
 // sampleOf returns the start of in, ending with a line where it can, and
@@ -190,18 +240,21 @@ func quote(b []byte) string {
 	return `"` + text.Clean(string(b)) + `"`
 }
 
-// trailer holds back the error of a line that is not data. Such lines may end
-// a file, but may not interrupt it.
+// trailer holds back the error of a line that is not data. A few such lines may
+// end a file, but none may interrupt it.
 type trailer struct {
-	err  error
-	line int
+	err         error
+	line, count int
 }
 
 func (t *trailer) note(line int, err error) {
-	if t.err == nil {
+	if t.count++; t.err == nil {
 		t.err, t.line = err, line
 	}
 }
+
+// tooLong reports whether it is rather data that has changed its form.
+func (t *trailer) tooLong() bool { return t.count > maxTitle }
 
 // end reports the trailer, if there was one, when the file ends.
 func (t *trailer) end(f *Reader) {

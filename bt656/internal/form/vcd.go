@@ -26,7 +26,7 @@ func (f *Reader) openVCD(in *head) (payload, error) {
 	for _, size := range append(sampleSizes[:len(sampleSizes):len(sampleSizes)], 4*maxDefinitions) {
 		sample, whole := sampleOf(in, size)
 		var t *vcdTrace
-		if t, err = newVCD(bytes.NewReader(sample)); err == nil {
+		if t, err = newVCD(bytes.NewReader(sample), new(Reader)); err == nil {
 			r := record(t, maxRows)
 			if w, err = findWiring(r, &f.opts); w.Codes == 0 && r.err != nil && !errors.Is(r.err, io.EOF) {
 				return payload{}, r.err
@@ -39,7 +39,7 @@ func (f *Reader) openVCD(in *head) (payload, error) {
 	if err != nil {
 		return payload{}, err
 	}
-	t, err := newVCD(in)
+	t, err := newVCD(in, f)
 	if err != nil {
 		return payload{}, err
 	}
@@ -55,6 +55,8 @@ type vcdTrace struct {
 	byID   map[string]int
 	time   int64
 	ending error
+	file   *Reader
+	after  trailer
 }
 
 // word returns the next word. It is valid until the next call.
@@ -91,8 +93,8 @@ func (t *vcdTrace) section() (words []string, err error) {
 	}
 }
 
-func newVCD(r io.Reader) (*vcdTrace, error) {
-	t := &vcdTrace{in: newLines(r), byID: make(map[string]int)}
+func newVCD(r io.Reader, file *Reader) (*vcdTrace, error) {
+	t := &vcdTrace{in: newLines(r), file: file, byID: make(map[string]int)}
 	var scopes []string
 	for size := 0; size <= maxDefinitions; {
 		word, err := t.word()
@@ -172,14 +174,23 @@ func (t *vcdTrace) next(set func(int, number, bool)) (int64, error) {
 	}
 }
 
-// refuse returns the error for a word that makes no sense, unless it is the
-// last: a simulator that was killed stops anywhere.
+// refuse returns the error for a word that makes no sense, unless no later time
+// follows: a simulator that was killed stops anywhere, and a footer may be added.
 func (t *vcdTrace) refuse(word []byte) error {
-	bad := fmt.Errorf("line %d: %s is neither a time nor a value", t.in.number, quote(word))
-	if _, err := t.word(); err != nil {
-		return err
+	t.after.note(t.in.number, fmt.Errorf("line %d: %s is neither a time nor a value", t.in.number, quote(word)))
+	for t.in.number <= t.after.line+maxTitle {
+		word, err := t.word()
+		if errors.Is(err, io.EOF) {
+			t.after.end(t.file)
+		}
+		if err != nil {
+			return err
+		}
+		if word[0] == '#' && isNumber(word[1:]) {
+			break
+		}
 	}
-	return bad
+	return t.after.err
 }
 
 // change reads a value and the code of its signal.

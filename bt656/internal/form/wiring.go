@@ -180,7 +180,8 @@ func (s signal) namedClock() bool { return s.width == 1 && clockPattern.MatchStr
 // leave no choice.
 func (t *trial) byName(buses []bus) (wiring, error) {
 	buses = slices.DeleteFunc(slices.Clone(buses), func(b bus) bool {
-		return t.opts.Data == "" && (b.width > 10 || t.signals[b.signals[0]].width > 1 && counts(t.changes[b.signals[0]]))
+		holdsClock := slices.ContainsFunc(b.signals, func(i int) bool { return t.signals[i].namedClock() })
+		return t.opts.Data == "" && (b.width > 10 || holdsClock || t.signals[b.signals[0]].width > 1 && counts(t.changes[b.signals[0]]))
 	})
 	if len(buses) == 0 {
 		return wiring{}, fmt.Errorf("no bus of 8 or 10 bits is among the channels %s; name its bits as data=LOWEST..HIGHEST", t.listNames())
