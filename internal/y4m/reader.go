@@ -155,9 +155,9 @@ func (y *Reader) line() ([]string, error) {
 		words := strings.Fields(strings.TrimLeft(string(line), lead))
 		switch {
 		case errors.Is(err, bufio.ErrBufferFull):
-			return nil, fmt.Errorf("no line ends within %d bytes", maxLine)
+			return nil, fmt.Errorf("no line feed within %d bytes", maxLine)
 		case errors.Is(err, io.EOF) && len(words) > 0:
-			return nil, io.ErrUnexpectedEOF
+			return nil, fmt.Errorf("no line feed ends the line: %w", io.ErrUnexpectedEOF)
 		case err != nil || len(words) > 0:
 			return words, err
 		}

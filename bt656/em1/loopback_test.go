@@ -1,0 +1,124 @@
+package em1_test
+
+import (
+	"errors"
+	"image"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/fieldgrab/fieldgrab/bt656"
+	"github.com/fieldgrab/fieldgrab/bt656/em1"
+	"github.com/fieldgrab/fieldgrab/bt656/em1/em1sim"
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/decode"
+	"github.com/fieldgrab/fieldgrab/fault"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/internal/testcard"
+)
+
+func loop(t *testing.T, chip *em1sim.Chip, cfg em1.Config) capture.Device {
+	t.Helper()
+	block, err := chip.Open()
+	if err != nil {
+		t.Fatal(err)
+	}
+	dev, err := em1.Loopback(t.Context(), block, cfg, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { dev.Close() })
+	return dev
+}
+
+// expectCard checks that a frame is, sample for sample, the card of its number.
+func expectCard(t *testing.T, f *capture.Frame) {
+	t.Helper()
+	card := image.NewYCbCr(f.Bounds(), image.YCbCrSubsampleRatio422)
+	testcard.Card{Range: decode.StudioRange}.Draw(card, int(f.Sequence))
+	if !same(card, f.Image) {
+		n, err := testcard.Number(f)
+		t.Errorf("frame %d is not its card; it reads as %d, %v", f.Sequence, n, err)
+	}
+}
+
+func TestLoopbackConforms(t *testing.T) {
+	devicetest.Conform(t, func() capture.Device { return loop(t, em1sim.New(em1sim.Options{Unpaced: true}), pal) })
+}
+
+func TestLoopbackGivesTheCardInEveryMode(t *testing.T) {
+	dev := loop(t, em1sim.New(em1sim.Options{Unpaced: true}), ntsc)
+	if modes := dev.Modes(); len(modes) != 3 || modes[0].Height != 486 {
+		t.Errorf("modes = %v", modes)
+	}
+	for _, m := range dev.Modes() {
+		s := devicetest.Start(t, dev, m.Config())
+		first, second := devicetest.Next(t, s), devicetest.Next(t, s)
+		expectCard(t, first)
+		expectCard(t, second)
+		if apart := second.Time.Sub(first.Time).Seconds() * m.Rate.Float(); apart < 0.999 || apart > 1.001 || second.Sequence != 2 {
+			t.Errorf("%v: frame %d comes %v periods after the first", m, second.Sequence, apart)
+		}
+		s.Close()
+	}
+}
+
+func TestLoopbackDropsDamagedFrames(t *testing.T) {
+	for _, board := range []em1sim.Options{
+		{Faults: fault.Plan{Seed: 1, Lose: 0.0005, Burst: 20}},
+		{Faults: fault.Plan{Seed: 2, Cut: 0.001}},
+		{Faults: fault.Plan{Seed: 3, Fail: 0.001}},
+		{Faults: fault.Plan{Seed: 4, Fail: 0.001}, NoInterrupt: true},
+	} {
+		board.Unpaced = true
+		for _, standard := range []bt656.Standard{bt656.PAL, bt656.NTSC} {
+			s := devicetest.Start(t, loop(t, em1sim.New(board), em1.Config{Standard: standard}), capture.Config{})
+			for range 8 {
+				f := devicetest.Next(t, s)
+				expectCard(t, f)
+				f.Release()
+			}
+			if s.Close(); s.Stats().Lost.Total() == 0 {
+				t.Errorf("%+v: nothing was lost", board.Faults)
+			}
+		}
+	}
+}
+
+func TestLoopbackOutlastsAStoppedClock(t *testing.T) {
+	chip := em1sim.New(em1sim.Options{Unpaced: true})
+	s := devicetest.Start(t, loop(t, chip, pal), capture.Config{})
+	for _, running := range []bool{false, true} {
+		chip.SetSignal(running)
+		for try := 0; ; try++ {
+			f, err := s.Next(t.Context())
+			if err != nil && !errors.Is(err, capture.ErrTimeout) || try == 10 {
+				t.Fatalf("clock running %v: %v", running, err)
+			}
+			if running && err == nil {
+				expectCard(t, f)
+			}
+			if running == (err == nil) {
+				break
+			}
+		}
+	}
+}
+
+func TestLoopbackKeepsRealTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev := loop(t, em1sim.New(em1sim.Options{}), em1.Config{Standard: bt656.PAL, Upscale: true})
+		s := devicetest.Start(t, dev, capture.Config{})
+		if err := testcard.CheckBars(devicetest.Next(t, s), 3); err != nil {
+			t.Error(err)
+		}
+		time.Sleep(500 * time.Millisecond)
+		if lost := s.Stats().Lost; lost != (capture.Losses{Overrun: 12 - 8}) { // eight are queued
+			t.Errorf("a reader that sleeps for 12 frames lost %v", lost)
+		}
+	})
+}
+
+func TestLoopbackDoesNotAllocate(t *testing.T) {
+	devicetest.NoAllocations(t, devicetest.Start(t, loop(t, em1sim.New(em1sim.Options{Unpaced: true}), ntsc), capture.Config{}))
+}
