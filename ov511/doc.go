@@ -21,5 +21,6 @@
 // This driver has not met its hardware. Its decoding is bit-exact with libv4l's,
 // it replays a recording of the Linux driver, and it runs through a real kernel's
 // USB stack against [github.com/fieldgrab/fieldgrab/ov511/ov511sim], which the
-// Linux driver accepts as a camera.
+// Linux driver accepts as a camera. The registers that the two drivers leave there
+// are compared, and docs/ov511.md gives the reason for each difference.
 package ov511

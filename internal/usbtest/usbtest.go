@@ -27,8 +27,10 @@ const (
 	Frames    = 0x83 // bulk
 
 	// The alternate settings, and the sizes of their packets on Stream.
-	Narrow, NarrowSize = 1, 129
-	Wide, WideSize     = 2, 961
+	Narrow     = 1
+	NarrowSize = 129
+	Wide       = 2
+	WideSize   = 961
 
 	BulkPacket = 64
 )

@@ -32,6 +32,9 @@ const (
 type Config struct {
 	// Tags are build tags for the guest's copy of the tests, besides vm.
 	Tags []string
+	// Slowdown halves the guest's speed, a billion instructions in each of its
+	// seconds, so many times. That makes a driver's busy waits cheap to emulate.
+	Slowdown int
 	// Prepare runs on the host, in the package's folder, and adds to the guest.
 	Prepare func(*Image)
 }
@@ -96,10 +99,10 @@ func runHost(cfg Config) error {
 	if im.err != nil {
 		return im.err
 	}
-	return boot(kernel, initrd, filepath.Join(dir, "console"))
+	return boot(kernel, initrd, filepath.Join(dir, "console"), cfg.Slowdown)
 }
 
-func boot(kernel, initrd, consoleFile string) error {
+func boot(kernel, initrd, consoleFile string, slowdown int) error {
 	ctx := context.Background()
 	if limit, _ := time.ParseDuration(flag.Lookup("test.timeout").Value.String()); limit > 0 {
 		var cancel context.CancelFunc
@@ -107,10 +110,10 @@ func boot(kernel, initrd, consoleFile string) error {
 		defer cancel()
 	}
 	cmd := exec.CommandContext(ctx, "qemu-system-x86_64",
-		"-accel", "tcg", "-icount", "shift=0,sleep=off", "-m", "1024", "-smp", "1",
+		"-accel", "tcg", "-icount", fmt.Sprintf("shift=%d,sleep=off", slowdown), "-m", "1024", "-smp", "1",
 		"-nodefaults", "-nic", "none", "-display", "none", "-no-reboot",
 		"-serial", "file:"+consoleFile, "-serial", "stdio", "-kernel", kernel, "-initrd", initrd,
-		"-append", "console=ttyS0 quiet panic=-1 cryptomgr.notests mitigations=off nopti tsc=reliable "+roleVariable+"="+roleInit)
+		"-append", "console=ttyS0 quiet panic=-1 hung_task_panic=1 cryptomgr.notests mitigations=off nopti tsc=reliable "+roleVariable+"="+roleInit)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	runtime.LockOSThread() // the signal comes when the thread that started QEMU ends
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
