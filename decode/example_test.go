@@ -29,11 +29,11 @@ func ExampleOmniCE() {
 	if err := decode.OmniCE(img, data); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(img.Y[img.YOffset(0, 0):][:10])
-	fmt.Println(img.Y[img.YOffset(0, 7):][:10])
+	fmt.Printf("row 0: %d\n", img.Y[img.YOffset(0, 0):][:10])
+	fmt.Printf("row 7: %d\n", img.Y[img.YOffset(0, 7):][:10])
 	// Output:
-	// [165 165 166 166 167 167 168 168 135 135]
-	// [75 75 75 76 77 77 77 78 135 135]
+	// row 0: [165 165 166 166 167 167 168 168 135 135]
+	// row 7: [75 75 75 76 77 77 77 78 135 135]
 }
 
 // Each frame updates the picture that the one before left.
@@ -53,7 +53,7 @@ func ExampleNogatech() {
 		if err := decode.Nogatech(pic, strips); err != nil {
 			log.Fatal(err)
 		}
-		fmt.Println(pic.Y[:8], pic.Y[8:])
+		fmt.Printf("%d %d\n", pic.Y[:8], pic.Y[8:])
 	}
 	// Output:
 	// [100 110 120 130 120 110 110 110] [50 50 50 50 50 50 50 50]
@@ -66,10 +66,10 @@ func ExampleUYVY() {
 	if err := decode.UYVY(img, data); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(img.Y, img.Cb, img.Cr)
+	fmt.Printf("Y %d, Cb %d, Cr %d\n", img.Y, img.Cb, img.Cr)
 	fmt.Println(decode.UYVY(img, data[:7]))
 	// Output:
-	// [16 17 18 19] [90 91] [240 241]
+	// Y [16 17 18 19], Cb [90 91], Cr [240 241]
 	// decode: data ends before the picture does
 }
 
@@ -106,7 +106,7 @@ func ExampleBob() {
 	if err := decode.Bob(dst, top, decode.Top); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(dst.Pix)
+	fmt.Printf("%d\n", dst.Pix)
 	// Output: [10 20 30 40 50 50]
 }
 
@@ -121,6 +121,6 @@ func ExampleAdaptive() {
 	if err := decode.Adaptive(dst, prev, cur, decode.Top); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("middle row:", dst.Pix[2:4])
+	fmt.Printf("middle row: %d\n", dst.Pix[2:4])
 	// Output: middle row: [200 0]
 }

@@ -21,7 +21,7 @@ func TestMatchesReference(t *testing.T) {
 	tr := newTrial(t)
 	for _, s := range subjects {
 		t.Run(s.name, func(t *testing.T) {
-			for seed := range uint64(200) {
+			for seed := range uint64(3 * widest) {
 				tr.reset(t, seed)
 				tr.check(s.build(tr))
 			}

@@ -61,7 +61,7 @@ var subjects = []struct {
 	{"UYVY", packed(decode.UYVY, "UYVY", 2, ratio422)},
 	{"UYVY to 420", packed(decode.UYVY, "UYVY", 2, ratio420)},
 	{"UYVYRow", func(tr *trial) calls {
-		dst := tr.ycbcr(image.Rect(0, 0, 2+2*tr.IntN(70), 1), ratio422)
+		dst := tr.ycbcr(image.Rect(0, 0, tr.width(2), 1), ratio422)
 		data := tr.data(dst.Rect, 2)
 		return calls{func() error { return decode.UYVYRow(dst.Y, dst.Cb, dst.Cr, data) }, func() { reference.Packed(dst, data, "UYVY") }}
 	}},

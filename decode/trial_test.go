@@ -25,6 +25,7 @@ const arenaSize = 1 << 17
 // alignment, each hard against a guard page at one end.
 type trial struct {
 	*rand.Rand
+	seed    uint64
 	t       testing.TB
 	arenas  [][]byte
 	buffers [][]byte
@@ -34,7 +35,7 @@ type trial struct {
 }
 
 func (tr *trial) reset(t testing.TB, seed uint64) {
-	*tr = trial{Rand: rand.New(rand.NewPCG(seed, 0)), t: t, arenas: tr.arenas}
+	*tr = trial{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed, t: t, arenas: tr.arenas}
 }
 
 func newTrial(t testing.TB) *trial {
@@ -99,9 +100,16 @@ func (tr *trial) plane(w, h, stride int) []byte {
 
 func (tr *trial) stride(w int) int { return w + tr.IntN(2)*tr.IntN(40) }
 
+// widest is more than four steps of any row kernel.
+const widest = 140
+
+// width returns a multiple of step. Seeds in a row go through them all, since a
+// kernel may fail at one width alone.
+func (tr *trial) width(step int) int { return step * (1 + int(tr.seed%uint64(widest/step))) }
+
 // rect returns a rectangle whose sides and origin are multiples of xStep and yStep.
 func (tr *trial) rect(xStep, yStep int) image.Rectangle {
-	r := image.Rect(0, 0, xStep*(1+tr.IntN(140/xStep)), yStep*(1+tr.IntN(4)))
+	r := image.Rect(0, 0, tr.width(xStep), yStep*(1+tr.IntN(4)))
 	return r.Add(image.Pt(xStep*tr.IntN(3), yStep*tr.IntN(3)))
 }
 
