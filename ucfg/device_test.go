@@ -67,7 +67,7 @@ func TestPlainStream(t *testing.T) {
 		board.LoseByte(20_000)
 		wantField(t, must(dev.Grab(t.Context(), ucfg.Odd, ucfg.View{})).Frame, board.Field(), ucfg.View{})
 		check(t, dev.Close())
-		<-served
+		check(t, <-served)
 	})
 }
 

@@ -114,9 +114,11 @@ func (p *noisyPort) Read(buf []byte) (int, error) {
 	return n, err
 }
 
-func TestLossyLine(t *testing.T) {
+func TestLossyLine(t *testing.T) { lossyLine(t, 7) }
+
+func lossyLine(t *testing.T, stride uint64) {
 	views := []ucfg.View{{Crop: image.Rect(0, 0, 720, 40)}, {StepX: 4, StepY: 4}, thumbnailView}
-	for seed := range uint64(24) {
+	for seed := uint64(0); seed < 24; seed += stride {
 		board, view := noisyBoard(ucfgsim.Options{Firmware: firmwares[seed%2], Quirks: statusForms[seed/6]}), views[seed%3]
 		s := devicetest.Start(t, open(t, board, &ucfg.Options{View: view}), oneField)
 		board.SetFaults(fault.Plan{Seed: seed, Lose: 3e-4, Burst: 20})

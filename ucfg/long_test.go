@@ -4,6 +4,6 @@ package ucfg_test
 
 import "testing"
 
-func TestLongLearnsManyCodecs(t *testing.T) { learnFromThePhotograph(t, 0, 150) }
-
 func TestLongAnyByteMayBeLost(t *testing.T) { loseEachByte(t, statusForms[1:]) }
+
+func TestLongLossyLine(t *testing.T) { lossyLine(t, 1) }

@@ -31,7 +31,11 @@ func ucfgOnPTY(t *testing.T, opts ucfgsim.Options) (*ucfgsim.Board, string) {
 	case err := <-ended:
 		t.Fatal(err)
 	case p := <-path:
-		t.Cleanup(func() { <-ended })
+		t.Cleanup(func() {
+			if err := <-ended; err != nil {
+				t.Error(err)
+			}
+		})
 		return board, "ucfg:" + p
 	}
 	return nil, ""
@@ -167,8 +171,8 @@ func TestUCFGLearnCodec(t *testing.T) {
 func TestUCFGSourceOptions(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for options, size := range map[string]image.Point{
-		"standard=PAL,baud=57600":          {720, 544},
-		"crop=200x50+100+10,gray=on":       {200, 100},
+		"standard=PAL,baud=57600":         {720, 544},
+		"crop=200x50+100+10,gray=on":      {200, 100},
 		"step=4x2,firmware=2.0,svideo=on": {180, 120},
 	} {
 		succeed(t, "capture", "sim:ucfg,pace=off,"+options, "-y", "-o", "x.png")

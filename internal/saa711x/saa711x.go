@@ -151,9 +151,6 @@ func (d *Decoder) WriteReg(ctx context.Context, reg, value uint8) error {
 	return nil
 }
 
-// Version reads the chip's version register.
-func (d *Decoder) Version(ctx context.Context) (uint8, error) { return d.ReadReg(ctx, regVersion) }
-
 // SetInput selects an input mode. Modes 0 to 3 are composite video on the four
 // pins. The S-Video modes are 4 to 7 on an SAA7111 and 6 to 9 on an SAA7113.
 func (d *Decoder) SetInput(ctx context.Context, mode int) error {

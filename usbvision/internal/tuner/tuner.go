@@ -15,8 +15,10 @@ import (
 
 // The frequencies that can be asked for, in kHz.
 const (
-	MinTV, MaxTV       = 44_000, 958_000
-	MinRadio, MaxRadio = 65_000, 108_000
+	MinTV    = 44_000
+	MaxTV    = 958_000
+	MinRadio = 65_000
+	MaxRadio = 108_000
 )
 
 // Bytes of the PLL's message, and a bit of its status.
