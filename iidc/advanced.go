@@ -72,7 +72,7 @@ func (a Advanced) locate(block Block, offset uint32) (reg, error) {
 
 // ReadRegister reads the quadlet at an offset in bytes from the start of a block.
 func (a Advanced) ReadRegister(ctx context.Context, block Block, offset uint32) (value uint32, err error) {
-	err = a.d.do(func() error {
+	err = a.d.do(ctx, func() error {
 		r, err := a.locate(block, offset)
 		if err == nil {
 			value, err = a.d.port.read(ctx, r)
@@ -86,7 +86,7 @@ func (a Advanced) ReadRegister(ctx context.Context, block Block, offset uint32) 
 // that the camera may have acted on, and does not unlock a TSB15LV01's EEPROM.
 func (a Advanced) WriteRegister(ctx context.Context, block Block, offset, value uint32) error {
 	d := a.d
-	return d.do(func() error {
+	return d.do(ctx, func() error {
 		r, err := a.locate(block, offset)
 		if err != nil {
 			return err
@@ -223,7 +223,7 @@ func (a Advanced) LoadSettings(ctx context.Context, channel int) error {
 			return err
 		}
 		d.journal = journal{channel: channel, loaded: true}
-		return d.settingsReplaced(ctx, d.journal.reload(ctx, d))
+		return d.settingsReplaced(ctx, d.journal.restore(ctx, d))
 	})
 }
 

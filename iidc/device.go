@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -106,7 +105,7 @@ type Device struct {
 	fiftyHertz atomic.Bool                   // a TSB15LV01 runs at five sixths of its rates
 	triggered  atomic.Bool
 
-	mu       sync.Mutex // serialises register access, and guards the rest
+	turn     turn // serialises register access, and guards the rest
 	port     port
 	features []*feature
 	trigger  trigger
@@ -129,7 +128,7 @@ func Open(ctx context.Context, node firewire.Node, opts *Options) (*Device, erro
 }
 
 func open(ctx context.Context, l link, c clock.Clock, rom ROM, opts *Options) (*Device, error) {
-	d := &Device{link: l, opts: opts.orDefault(), rom: rom}
+	d := &Device{link: l, opts: opts.orDefault(), rom: rom, turn: make(turn, 1)}
 	d.port.bus, d.port.clock, d.port.log = l, c, d.opts.Logger
 	if err := d.open(ctx); err != nil {
 		l.close()
@@ -212,20 +211,37 @@ func (d *Device) chooseSpeed() (firewire.Speed, error) {
 }
 
 // do runs use with the registers to itself, unless the device is closed.
-func (d *Device) do(use func() error) error { return wrap(d.locked(use)) }
+func (d *Device) do(ctx context.Context, use func() error) error { return wrap(d.locked(ctx, use)) }
 
-func (d *Device) locked(use func() error) error {
-	if err := d.slot.Err(); err != nil {
-		return err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return use()
+func (d *Device) locked(ctx context.Context, use func() error) error {
+	return d.turn.take(ctx, func() error {
+		if err := d.slot.Err(); err != nil {
+			return err
+		}
+		return use()
+	})
 }
+
+// turn is a lock whose wait can be cancelled. During a bus reset, one register
+// access may hold it for seconds.
+type turn chan struct{}
+
+func (t turn) take(ctx context.Context, use func() error) error {
+	select {
+	case t <- struct{}{}:
+		defer func() { <-t }()
+		return use()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// insist is take for what must happen. Whoever has the turn is bounded.
+func (t turn) insist(use func() error) error { return t.take(context.Background(), use) }
 
 // doIdle is do for what a stream would not survive, ours or another program's.
 func (d *Device) doIdle(ctx context.Context, use func() error) error {
-	return d.do(func() error {
+	return d.do(ctx, func() error {
 		if d.live != nil {
 			return fmt.Errorf("%w with a stream; close that first", capture.ErrBusy)
 		}
@@ -239,8 +255,8 @@ func (d *Device) doIdle(ctx context.Context, use func() error) error {
 }
 
 // doLive is do for what needs a stream.
-func (d *Device) doLive(use func(*session) error) error {
-	return d.do(func() error {
+func (d *Device) doLive(ctx context.Context, use func(*session) error) error {
+	return d.do(ctx, func() error {
 		if d.live == nil {
 			return fmt.Errorf("%w: no stream is running; start one first", capture.ErrInvalid)
 		}
@@ -298,7 +314,7 @@ func (d *Device) Controls() []capture.Control { return d.controls.Load().List() 
 
 // Get implements [capture.Device].
 func (d *Device) Get(ctx context.Context, name string) (value int, err error) {
-	err = d.do(func() error {
+	err = d.do(ctx, func() error {
 		value, err = d.controls.Load().Get(ctx, name)
 		return err
 	})
@@ -307,7 +323,7 @@ func (d *Device) Get(ctx context.Context, name string) (value int, err error) {
 
 // Set implements [capture.Device]. The camera keeps the value until it loses power.
 func (d *Device) Set(ctx context.Context, name string, value int) error {
-	return d.do(func() error { return d.controls.Load().Set(ctx, name, value) })
+	return d.do(ctx, func() error { return d.controls.Load().Set(ctx, name, value) })
 }
 
 // cleanupLimit bounds the work of leaving a camera safe once its caller has given up.
@@ -319,12 +335,12 @@ func cleanup(ctx context.Context) (context.Context, context.CancelFunc) {
 
 // Close implements [capture.Device].
 func (d *Device) Close() error {
-	return d.slot.Close(func() (err error) {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if d.port.unlocked {
-			err = d.port.lockEEPROM(context.Background())
-		}
-		return wrap(errors.Join(err, d.link.close()))
-	})
+	return d.slot.Close(func() error { return wrap(d.turn.insist(d.release)) })
+}
+
+func (d *Device) release() (err error) {
+	if d.port.unlocked {
+		err = d.port.lockEEPROM(context.Background())
+	}
+	return errors.Join(err, d.link.close())
 }

@@ -81,7 +81,8 @@ type feature struct {
 // Feature is one of a camera's adjustments, as IIDC describes it. Controls reach the
 // same, but for the absolute values.
 type Feature struct {
-	// Name is that of its control, or the start of its controls' names.
+	// Name is that of its control, or the start of its controls' names. On a
+	// TSB15LV01, "shutter" is the control "backlight".
 	Name string `json:"name"`
 
 	Readable   bool `json:"readable"`
@@ -289,7 +290,7 @@ func (d *Device) adjust(ctx context.Context, f *feature, change func(word uint32
 // Features reads all the features, but for the trigger. If some cannot be read, it
 // returns the others along with the error.
 func (d *Device) Features(ctx context.Context) (list []Feature, err error) {
-	err = d.do(func() error {
+	err = d.do(ctx, func() error {
 		s := d.port.survey(ctx)
 		var complaints [2]uint32
 		if d.can.basic&basicFeatureErrors != 0 {
@@ -356,7 +357,7 @@ func physical(word uint32) float64 {
 // SetAbsolute sets a feature in physical units, such as "shutter" in seconds, and
 // returns the value as the camera has rounded it. It switches the feature on, and to manual.
 func (d *Device) SetAbsolute(ctx context.Context, name string, value float64) (rounded float64, err error) {
-	err = d.do(func() error {
+	err = d.do(ctx, func() error {
 		f, err := d.featureWith(name, "an absolute value", func(f *feature) bool { return f.absolute })
 		if err != nil {
 			return err
@@ -389,12 +390,27 @@ func (d *Device) writeAbsolute(ctx context.Context, f *feature, value float64) (
 	return physical(s.need(w.reg)), []regValue{mode, w}, s.err
 }
 
+// undoing returns the writes that bring a feature back to its present state, from any.
+func (d *Device) undoing(ctx context.Context, f *feature) ([]regValue, error) {
+	s := d.port.survey(ctx)
+	last := regValue{f.id.control(), s.need(f.id.control()) &^ isPushing}
+	manual := regValue{last.reg, f.switchedOn(last.value) &^ isAuto}
+	value := manual
+	if last.value&isAbsolute != 0 {
+		value = regValue{f.block + absoluteValue, s.need(f.block + absoluteValue)}
+	}
+	if s.err != nil {
+		return nil, s.err
+	}
+	return []regValue{manual, value, last}, nil
+}
+
 // OnePush has the camera adjust a feature once, such as "white-balance", and waits
 // until it has. Most cameras need a running stream for that. The feature's
 // "one-push-" control does the same without waiting.
 func (d *Device) OnePush(ctx context.Context, name string) error {
 	var f *feature
-	err := d.do(func() (err error) {
+	err := d.do(ctx, func() (err error) {
 		if f, err = d.featureWith(name, "one-push", func(f *feature) bool { return f.inquiry&hasOnePush != 0 }); err != nil {
 			return err
 		}
@@ -405,7 +421,7 @@ func (d *Device) OnePush(ctx context.Context, name string) error {
 	}
 	// The stream and the other controls must not wait for this.
 	return wrap(d.port.poll(ctx, "one-push "+name, onePushLimit, func() (done bool, err error) {
-		err = d.locked(func() error {
+		err = d.locked(ctx, func() error {
 			word, err := d.readFeature(ctx, f)
 			if done = err == nil && word&isPushing == 0; done {
 				d.journal.note(regValue{f.id.control(), word})

@@ -147,7 +147,7 @@ func (s *setting) tooSlow() bool {
 }
 
 // trimRate deals with what is left between the rate asked for and that of the packets.
-func (s *session) trimRate(ctx context.Context) error {
+func (s *session) trimRate(ctx context.Context) (err error) {
 	want := &s.setting
 	switch {
 	case modes.RateMatches(want.Rate, want.wantFPS):
@@ -166,12 +166,9 @@ func (s *session) trimRate(ctx context.Context) error {
 			capture.ErrUnsupported, want.wantFPS, want.Rate)
 	}
 	if s.restore == nil {
-		old := s.device.port.survey(ctx)
-		restore := []regValue{{f.block + absoluteValue, old.need(f.block + absoluteValue)}, {f.id.control(), old.need(f.id.control())}}
-		if old.err != nil {
-			return old.err
+		if s.restore, err = s.device.undoing(ctx, f); err != nil {
+			return err
 		}
-		s.restore = restore
 	}
 	fps, _, err := s.device.writeAbsolute(ctx, f, want.wantFPS)
 	if err != nil {

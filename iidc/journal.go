@@ -19,15 +19,20 @@ func (j *journal) note(writes ...regValue) {
 	}
 }
 
-// reload comes before the video mode is set, since a memory channel holds one too.
-func (j *journal) reload(ctx context.Context, d *Device) error {
-	if !j.loaded {
-		return nil
+// restore brings all the settings back. It comes before the video mode is set,
+// since a memory channel holds one too.
+func (j *journal) restore(ctx context.Context, d *Device) error {
+	if !d.quirks.tsb {
+		if err := d.wake(ctx); err != nil {
+			return err
+		}
 	}
-	if err := d.wake(ctx); err != nil {
-		return err
+	if j.loaded {
+		if err := d.port.write(ctx, regValue{regLoadChannel, memoryChannel.with(j.channel)}); err != nil {
+			return err
+		}
 	}
-	return d.port.write(ctx, regValue{regLoadChannel, memoryChannel.with(j.channel)})
+	return j.replay(ctx, &d.port)
 }
 
 // replay writes all twice: a feature that is off or in auto ignores the first value.

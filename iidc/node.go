@@ -57,9 +57,19 @@ type isochronous struct {
 	generation uint32 // of the bus, when the camera's settings were last known good
 	allocation firewire.Allocation
 	receiver   firewire.Receiver
+	shape      framer.Shape
 }
 
 func (c *isochronous) open(ctx context.Context) error {
+	if err := c.findRoom(ctx); err != nil {
+		return err
+	}
+	c.shape = c.setting.shape()
+	return nil
+}
+
+// findRoom listens, with smaller packets if the bus is short of bandwidth and they may be.
+func (c *isochronous) findRoom(ctx context.Context) error {
 	want := &c.setting
 	err := c.listen(ctx)
 	var short *shortage
@@ -67,7 +77,6 @@ func (c *isochronous) open(ctx context.Context) error {
 		return err
 	}
 
-	// Nobody asked for these packets, so smaller ones will do.
 	size := want.PacketSize
 	for size > 0 && firewire.Units(size, c.device.speed) > short.free {
 		size -= 4
@@ -166,10 +175,7 @@ func (c *isochronous) close() error {
 
 func (c *isochronous) run(ctx context.Context) error {
 	d := c.device
-	d.mu.Lock()
-	frames := framer.NewPackets(c.setting.shape(), &c.painter)
-	d.mu.Unlock()
-
+	frames := framer.NewPackets(c.shape, &c.painter)
 	writes := d.port.writes.Load() - 1
 	for {
 		packets, now, err := c.receiver.Read(ctx)
@@ -188,7 +194,7 @@ func (c *isochronous) run(ctx context.Context) error {
 		c.painter.Tick(ctx, now)
 
 		if c.node.Generation() != c.generation || c.allocation.Lost() {
-			if err := c.afterReset(ctx); err != nil {
+			if err := d.turn.take(ctx, func() error { return c.afterReset(ctx) }); err != nil {
 				return fmt.Errorf("after a bus reset: %w", err)
 			}
 		}
@@ -199,8 +205,6 @@ func (c *isochronous) run(ctx context.Context) error {
 // the reset may have been the camera's own, as it lost power for an instant.
 func (c *isochronous) afterReset(ctx context.Context) error {
 	d := c.device
-	d.mu.Lock()
-	defer d.mu.Unlock()
 	c.generation = c.node.Generation()
 	intact, err := c.intact(ctx)
 	if intact || errors.Is(err, capture.ErrDisconnected) || ctx.Err() != nil {
@@ -235,7 +239,7 @@ func (c *isochronous) intact(ctx context.Context) (bool, error) {
 }
 
 func (c *isochronous) restart(ctx context.Context) error {
-	d, agreed := c.device, c.setting.shape()
+	d, agreed := c.device, c.shape
 	if err := c.halt(ctx); err != nil {
 		return err
 	}
@@ -245,9 +249,11 @@ func (c *isochronous) restart(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := d.journal.reload(ctx, d); err != nil {
+	// The rate depends on the features, and their limits on the mode, so they go in before and after.
+	if err := d.journal.restore(ctx, d); err != nil {
 		return err
 	}
+	c.setting.wantPacket = agreed.PacketSize
 	if err := c.program(ctx); err != nil {
 		return err
 	}

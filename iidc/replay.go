@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"image"
 	"log/slog"
 	"time"
@@ -40,7 +42,9 @@ func Replay(ctx context.Context, traffic usb.Traffic, opts *Options) (capture.De
 		return &player{opts: o, want: want, seen: make(memory), stale: true}
 	}}
 	dev, err := replay.Open(ctx, chip, traffic, o.Logger)
-	if err != nil {
+	if errors.Is(err, capture.ErrNoSignal) {
+		return nil, fmt.Errorf("%w, and begin before the program starts the camera", err)
+	} else if err != nil {
 		return nil, err
 	}
 	return dev, nil
@@ -69,7 +73,6 @@ type player struct {
 	want, last capture.Mode
 	seen       memory
 	stale      bool // seen has changed since the mode was worked out
-	restarted  bool // the camera has been stopped since the last data
 	stopped    bool
 
 	setting setting
@@ -107,7 +110,16 @@ func (p *player) access(address uint64, value uint32, written bool) {
 	if r := reg(address - usualBase); written && (r == regEnable || r == regShots) {
 		// What comes after a stop is being drained, and was never meant as frames.
 		stopped := value == 0 && (r == regEnable || p.seen[usualBase+uint64(regEnable)] == 0)
-		p.restarted, p.stopped = p.restarted || stopped, stopped
+		if p.stopped = stopped; stopped {
+			p.End()
+		}
+	}
+}
+
+// End implements [replay.Ender].
+func (p *player) End() {
+	if p.framer != nil {
+		p.framer.End()
 	}
 }
 
@@ -118,7 +130,8 @@ func (p *player) feed(packet *usb.Packet) {
 	if n >= p.setting.imageBytes() && n > p.longest && p.longest > 0 {
 		p.framer.Feed(&usb.Packet{}, true)
 	}
-	short := n == 0 || n%bulkUnit != 0 || n < p.longest
+	unpadded := n == p.setting.imageBytes() && n < p.setting.PacketSize*p.setting.Packets // as at SuperSpeed
+	short := n == 0 || n%bulkUnit != 0 || n < p.longest || unpadded
 	p.longest = max(p.longest, n)
 	if !p.framer.Feed(packet, short) {
 		p.framer.Restart() // the recorded driver may have known better
@@ -133,11 +146,9 @@ func (p *player) prepare() {
 		p.framer = nil
 	} else if old := &p.setting; p.framer == nil || s.imageBytes() != old.imageBytes() || s.PacketSize*s.Packets != old.PacketSize*old.Packets {
 		p.framer, p.longest = framer.NewBulk(s.shape(), p), 0
-	} else if p.restarted {
-		p.framer.Restart()
 	}
 	p.setting, p.painter = s, s.painter(quirks{}, &p.opts)
-	p.stale, p.restarted = false, false
+	p.stale = false
 }
 
 func recordedSetting(from *survey, opts *Options) (s setting, ok bool) {

@@ -37,13 +37,13 @@ type StreamOptions struct {
 type carrier interface {
 	// open gets ready for the session's setting, while the camera is silent.
 	open(ctx context.Context) error
-	// run feeds the session's painter until the stream ends. It has no lock.
+	// run feeds the session's painter until the stream ends. It starts without the turn.
 	run(ctx context.Context) error
 	// close undoes as much of open as was done.
 	close() error
 }
 
-// session is one stream. The device's lock guards it.
+// session is one stream. The device's turn guards it.
 type session struct {
 	device  *Device
 	opts    StreamOptions
@@ -68,22 +68,23 @@ func (d *Device) Start(ctx context.Context, cfg capture.Config) (capture.Stream,
 
 // StartWith is Start with other options.
 func (d *Device) StartWith(ctx context.Context, cfg capture.Config, opts StreamOptions) (capture.Stream, error) {
-	s, err := d.slot.Start(ctx, cfg, func(ctx context.Context) (stream.Plan, error) {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		return d.prepare(ctx, cfg, opts)
+	s, err := d.slot.Start(ctx, cfg, func(ctx context.Context) (plan stream.Plan, err error) {
+		err = d.turn.take(ctx, func() error {
+			plan, err = d.prepare(ctx, cfg, opts)
+			return err
+		})
+		return plan, err
 	})
 	return s, wrap(err)
 }
 
 // Transmission describes the running stream, if there is one.
 func (d *Device) Transmission() (t Transmission, running bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.live == nil {
-		return Transmission{}, false
-	}
-	return d.live.setting.Transmission, true
+	err := d.doLive(context.Background(), func(s *session) error {
+		t = s.setting.Transmission
+		return nil
+	})
+	return t, err == nil
 }
 
 func (d *Device) prepare(ctx context.Context, cfg capture.Config, opts StreamOptions) (plan stream.Plan, err error) {
@@ -102,8 +103,6 @@ func (d *Device) prepare(ctx context.Context, cfg capture.Config, opts StreamOpt
 	}
 	d.live, s.carrier = s, d.link.newCarrier(s)
 	if err := s.begin(ctx); err != nil {
-		ctx, cancel := cleanup(ctx)
-		defer cancel()
 		_ = s.end(ctx) // the first error is the cause
 		return plan, err
 	}
@@ -113,15 +112,13 @@ func (d *Device) prepare(ctx context.Context, cfg capture.Config, opts StreamOpt
 		Mode:    s.setting.mode(),
 		Policy:  stream.PolicyFor(d.port.clock),
 		Timeout: timeout,
-		Explain: func(ctx context.Context) error { return d.do(func() error { return s.explain(ctx, timeout) }) },
+		Explain: func(ctx context.Context) error { return d.do(ctx, func() error { return s.explain(ctx, timeout) }) },
 		Run: func(ctx context.Context, sink *stream.Sink) error {
 			s.painter.Sink = sink
 			return wrap(s.carrier.run(ctx))
 		},
 		Stop: func(ctx context.Context) error {
-			d.mu.Lock()
-			defer d.mu.Unlock()
-			return wrap(s.end(ctx))
+			return wrap(d.turn.insist(func() error { return s.end(ctx) }))
 		},
 	}, nil
 }
@@ -302,6 +299,8 @@ func (s *session) end(ctx context.Context) error {
 	d := s.device
 	d.live = nil
 	defer s.unlock()
+	ctx, cancel := cleanup(ctx)
+	defer cancel()
 	errs := []error{s.halt(ctx), s.carrier.close(), d.port.write(ctx, s.restore...)}
 	if s.powerDown {
 		errs = append(errs, d.port.write(ctx, regValue{regPower, 0}))
@@ -309,7 +308,7 @@ func (s *session) end(ctx context.Context) error {
 	return cmp.Or(errs...)
 }
 
-// freeRunning reports whether frames should come at a steady rate. It needs no lock.
+// freeRunning reports whether frames should come at a steady rate. It needs no turn.
 func (s *session) freeRunning() bool { return !s.opts.OnDemand && !s.device.triggered.Load() }
 
 // explain looks for the reason why no frame came. It returns nil if it finds none.
@@ -341,7 +340,7 @@ func (s *session) explain(ctx context.Context, waited time.Duration) error {
 // up to 65535 with multi-shot. Zero cancels those that are left. It does not wait for
 // the frames, and replaces a request that is still being served.
 func (d *Device) Shoot(ctx context.Context, frames int) error {
-	return d.doLive(func(s *session) error {
+	return d.doLive(ctx, func(s *session) error {
 		word := shotMany | lowHalf.with(frames)
 		switch {
 		case !s.opts.OnDemand:

@@ -153,7 +153,7 @@ func (d *Device) changeTrigger(ctx context.Context, change func(word uint32) uin
 
 // Trigger returns the trigger's settings.
 func (d *Device) Trigger(ctx context.Context) (t Trigger, err error) {
-	err = d.do(func() error {
+	err = d.do(ctx, func() error {
 		t, err = d.readTrigger(ctx)
 		return err
 	})
@@ -163,7 +163,7 @@ func (d *Device) Trigger(ctx context.Context) (t Trigger, err error) {
 // SetTrigger sets the trigger, also during a stream. The camera keeps it on after
 // the device is closed, and the next program then waits for frames in vain.
 func (d *Device) SetTrigger(ctx context.Context, t Trigger) error {
-	return d.do(func() error {
+	return d.do(ctx, func() error {
 		has := d.trigger
 		switch {
 		case has.inquiry == 0:
@@ -193,7 +193,7 @@ func (d *Device) SetTrigger(ctx context.Context, t Trigger) error {
 // Fire sends a software trigger, as soon as the camera is ready for one. In the modes
 // in which a pulse's width is the exposure, use [Device.Pulse].
 func (d *Device) Fire(ctx context.Context) error {
-	return d.do(func() error { return d.fire(ctx) })
+	return d.do(ctx, func() error { return d.fire(ctx) })
 }
 
 func (d *Device) fire(ctx context.Context) error {
@@ -219,7 +219,7 @@ func (d *Device) Pulse(ctx context.Context, width time.Duration) error {
 	waitErr := d.port.clock.Sleep(ctx, width)
 	ctx, cancel := cleanup(ctx)
 	defer cancel()
-	return errors.Join(waitErr, d.do(func() error { return d.port.write(ctx, regValue{regSoftwareTrigger, 0}) }))
+	return errors.Join(waitErr, d.do(ctx, func() error { return d.port.write(ctx, regValue{regSoftwareTrigger, 0}) }))
 }
 
 func (d *Device) triggerControls() []control.Entry {

@@ -247,7 +247,7 @@ func (t *TSB) Controls() []capture.Control { return t.board.List() }
 
 // Get reads one of [TSB.Controls].
 func (t *TSB) Get(ctx context.Context, name string) (value int, err error) {
-	err = t.d.do(func() error {
+	err = t.d.do(ctx, func() error {
 		value, err = t.board.Get(ctx, name)
 		return err
 	})
@@ -256,5 +256,5 @@ func (t *TSB) Get(ctx context.Context, name string) (value int, err error) {
 
 // Set changes one of [TSB.Controls], also during a stream.
 func (t *TSB) Set(ctx context.Context, name string, value int) error {
-	return t.d.do(func() error { return t.board.Set(ctx, name, value) })
+	return t.d.do(ctx, func() error { return t.board.Set(ctx, name, value) })
 }

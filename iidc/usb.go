@@ -151,12 +151,7 @@ func (l *usbLink) lock(ctx context.Context, _ int) (unlock func(), err error) {
 }
 
 // fastest is a speed to tell the camera, which keeps its packet sizes to it.
-func (l *usbLink) fastest() firewire.Speed {
-	if l.dev.Info().Speed == usb.SuperSpeed {
-		return firewire.S3200
-	}
-	return firewire.S800
-}
+func (l *usbLink) fastest() firewire.Speed { return firewire.S800 }
 
 func (l *usbLink) maxPacket(firewire.Speed) int  { return highHalf.max() }
 func (l *usbLink) newCarrier(s *session) carrier { return &bulk{session: s, link: l} }
@@ -246,7 +241,7 @@ func (c *bulk) run(ctx context.Context) error {
 		now := transfers[len(transfers)-1].Time
 		for i := range transfers {
 			if t := &transfers[i]; !frames.Feed(t, len(t.Data) < c.size) {
-				if err := c.realign(ctx); err != nil {
+				if err := c.device.turn.take(ctx, func() error { return c.realign(ctx) }); err != nil {
 					return fmt.Errorf("find the start of a frame: %w", err)
 				}
 				frames.Restart()
@@ -259,8 +254,6 @@ func (c *bulk) run(ctx context.Context) error {
 
 // realign restarts the camera, which then begins with the start of a frame.
 func (c *bulk) realign(ctx context.Context) error {
-	c.device.mu.Lock()
-	defer c.device.mu.Unlock()
 	c.device.port.log.Debug("iidc: restarting the camera to find the start of a frame")
 	if err := errors.Join(c.halt(ctx), c.close()); err != nil {
 		return err

@@ -147,7 +147,7 @@ func (m *scalableMode) checkOrigin(origin, size image.Point) error {
 // their way still show the old place. A mosaic moves only by even steps, so that
 // its pattern stays the same.
 func (d *Device) MoveWindow(ctx context.Context, left, top int) error {
-	return d.doLive(func(s *session) error {
+	return d.doLive(ctx, func(s *session) error {
 		m, origin := s.setting.scalable, image.Pt(left, top)
 		if m == nil {
 			return fmt.Errorf("%w: the stream is in a fixed mode; only a Format 7 window moves", capture.ErrUnsupported)

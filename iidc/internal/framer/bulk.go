@@ -51,6 +51,14 @@ func NewBulk(shape Shape, sink Sink) *Bulk {
 // Restart says that the next byte starts a frame.
 func (f *Bulk) Restart() { f.filled, f.counted, f.delivered = 0, false, false }
 
+// End says that no more will come, not even a mark.
+func (f *Bulk) End() {
+	if f.whole() {
+		f.deliver()
+	}
+	f.Restart()
+}
+
 // Feed takes the next transfer, which is short if the camera ended it. It returns
 // false if the framer has lost its place: the camera must then be stopped,
 // drained and started again.

@@ -1,0 +1,246 @@
+package iidc_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"maps"
+	"strings"
+	"testing"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/fault"
+	"github.com/fieldgrab/fieldgrab/iidc"
+	"github.com/fieldgrab/fieldgrab/iidc/firewire"
+	"github.com/fieldgrab/fieldgrab/iidc/iidcsim"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+)
+
+var (
+	keep    = iidc.Programming{Backup: func(iidc.EEPROM) error { return nil }}
+	pattern = iidc.EEPROM{0xf00f04: 1 << 31}
+)
+
+func wantUntouched(t *testing.T, camera *iidcsim.Camera) {
+	t.Helper()
+	if state := camera.State(); state.Unlocked || state.EEPROMWrites != 0 {
+		t.Errorf("unlocked: %v; %d writes", state.Unlocked, state.EEPROMWrites)
+	}
+}
+
+func TestReadEEPROM(t *testing.T) {
+	dev, chip, camera := openTSB(t, webcam)
+	must(t, dev.Set(t.Context(), "sharpness", 1)) // is not what is stored
+	content, err := chip.ReadEEPROM(t.Context())
+	must(t, err)
+	wantUntouched(t, camera)
+
+	// The internal addresses of Tables 3-4 to 3-7.
+	stored := camera.State().EEPROM
+	for offset, index := range map[uint32]int{0x400: 13, 0x484: 46, 0xf00100: 65, 0xf00214: 72, 0xf00528: 111, 0xf00808: 102, 0xf00880: 112, 0xf00f24: 124} {
+		if got, ok := content[offset]; !ok || got != stored[index] {
+			t.Errorf("offset %#x holds %#08x, want %#08x", offset, got, stored[index])
+		}
+	}
+	if rom, err := content.ROM(); err != nil || rom.GUID != dev.Advanced().ROM().GUID || len(content) != 82 {
+		t.Errorf("%d quadlets, with GUID %v, %v", len(content), rom.GUID, err)
+	}
+
+	devicetest.Start(t, dev, small)
+	_, err = chip.ReadEEPROM(t.Context())
+	wantError(t, err, capture.ErrBusy)
+}
+
+func TestWriteEEPROM(t *testing.T) {
+	ctx := t.Context()
+	dev, chip, camera := openTSB(t, webcam)
+	original := camera.State().EEPROM
+	var backup iidc.EEPROM
+	n, err := chip.WriteEEPROM(ctx, pattern, iidc.Programming{Backup: func(old iidc.EEPROM) error {
+		wantUntouched(t, camera)
+		backup = old
+		return nil
+	}})
+	if state := camera.State(); err != nil || n != 1 || state.Unlocked || state.EEPROMWrites != 1 {
+		t.Fatalf("wrote %d, %v; the camera counts %d", n, err, state.EEPROMWrites)
+	}
+
+	must(t, dev.Close())
+	camera.Unplug()
+	camera.Plug()
+	if dev = attach(t, camera, nil); get(t, dev, capture.TestPattern) != 1 {
+		t.Error("the test pattern is off after a power cycle")
+	}
+	chip, _ = dev.Advanced().TSB()
+	if n, err = chip.WriteEEPROM(ctx, backup, keep); err != nil || n != 1 || camera.State().EEPROM != original {
+		t.Errorf("restoring wrote %d, %v", n, err)
+	}
+}
+
+func TestWriteEEPROMRefuses(t *testing.T) {
+	full := errors.New("disk full")
+	_, chip, camera := openTSB(t, webcam)
+	for _, test := range []struct {
+		content iidc.EEPROM
+		how     iidc.Programming
+		kind    error
+		words   string
+	}{
+		{pattern, iidc.Programming{}, capture.ErrInvalid, "only with a backup"},
+		{pattern, iidc.Programming{Backup: func(iidc.EEPROM) error { return full }}, full, "unchanged"},
+		{nil, keep, capture.ErrInvalid, "no quadlets"},
+		{iidc.EEPROM{0xf00f00: 0x12345678}, keep, capture.ErrInvalid, "0xf00f00"},
+		{iidc.EEPROM{0xf00614: 1 << 31}, keep, capture.ErrInvalid, "0xf00614"},
+		{iidc.EEPROM{0x404: 0}, keep, capture.ErrInvalid, "no computer would recognise"},
+		{iidc.EEPROM{0x43c: 0x13010001}, keep, capture.ErrInvalid, "no camera"},
+		{iidc.EEPROM{0x410: 0xbad}, keep, capture.ErrInvalid, "another camera's"},
+	} {
+		_, err := chip.WriteEEPROM(t.Context(), test.content, test.how)
+		wantError(t, err, test.kind, test.words)
+		wantUntouched(t, camera)
+	}
+
+	unchecked := keep
+	unchecked.Unchecked = true
+	if n, err := chip.WriteEEPROM(t.Context(), iidc.EEPROM{0x410: 0xbad}, unchecked); n != 1 || err != nil {
+		t.Errorf("unchecked: %d, %v", n, err)
+	}
+	camera.Override(0xf04, 0)
+	_, err := chip.WriteEEPROM(t.Context(), pattern, keep)
+	if err == nil || !strings.Contains(err.Error(), "write-protected") || camera.State().Unlocked {
+		t.Errorf("a write that does not take: %v", err)
+	}
+}
+
+// cancelling ends a context when it has no reads left.
+type cancelling struct {
+	firewire.Node
+	left   *int
+	cancel func()
+}
+
+func (c cancelling) ReadQuadlet(ctx context.Context, address uint64) (uint32, error) {
+	if *c.left--; *c.left == 0 {
+		c.cancel()
+	}
+	return c.Node.ReadQuadlet(ctx, address)
+}
+
+func TestEEPROMIsLockedOnEveryWayOut(t *testing.T) {
+	content := iidc.EEPROM{0xf00f04: 1 << 31, 0xf00f08: 1, 0xf00f0c: 2}
+	_, chip, camera := openTSB(t, webcam)
+	camera.SetFaults(fault.Plan{})
+	_, err := chip.WriteEEPROM(t.Context(), content, keep)
+	must(t, err)
+
+	for n := 1; n <= camera.Requests(); n++ {
+		_, chip, camera := openTSB(t, webcam)
+		camera.SetFaults(fault.Plan{FailRequest: n})
+		if written, err := chip.WriteEEPROM(t.Context(), content, keep); camera.State().Unlocked || err == nil && written != 3 {
+			t.Fatalf("request %d fails: %d written, %v; unlocked: %v", n, written, err, camera.State().Unlocked)
+		}
+
+		camera = plug(t, webcam)
+		node, err := camera.Open()
+		must(t, err)
+		ctx, cancel := context.WithCancel(t.Context())
+		left := 0
+		dev, err := iidc.Open(ctx, clocked{cancelling{node, &left, cancel}, clock.Of(node)}, nil)
+		must(t, err)
+		chip, _ = dev.Advanced().TSB()
+		left = n
+		written, err := chip.WriteEEPROM(ctx, content, keep)
+		if state := camera.State(); state.Unlocked || state.EEPROMWrites != written || written%3 != 0 {
+			t.Fatalf("cancelled at read %d: %d written, %v; unlocked: %v", n, written, err, state.Unlocked)
+		}
+		cancel()
+		must(t, dev.Close())
+	}
+}
+
+// jammed fails the writes that would lock the EEPROM.
+type jammed struct {
+	firewire.Node
+	on *bool
+}
+
+func (j jammed) WriteQuadlet(ctx context.Context, address uint64, value uint32) error {
+	if *j.on && address == 0xfffff0f00f00 && value != 0x12345678 {
+		return firewire.NoAck
+	}
+	return j.Node.WriteQuadlet(ctx, address, value)
+}
+
+func TestNothingIsWrittenWhileTheLockIsInDoubt(t *testing.T) {
+	ctx := t.Context()
+	camera := plug(t, webcam)
+	node, err := camera.Open()
+	must(t, err)
+	jam := false
+	dev, err := iidc.Open(ctx, clocked{jammed{node, &jam}, clock.Of(node)}, nil)
+	must(t, err)
+	chip, _ := dev.Advanced().TSB()
+
+	jam = true
+	_, err = chip.ReadEEPROM(ctx)
+	wantError(t, err, firewire.NoAck, "unplug the camera")
+	wantError(t, dev.Set(ctx, "sharpness", 1), firewire.NoAck, "may be unlocked")
+	jam = false
+	must(t, dev.Close())
+	wantUntouched(t, camera)
+}
+
+func TestOpenLocksAnEEPROMLeftUnlocked(t *testing.T) {
+	camera := plug(t, webcam)
+	camera.SetRegister(0xf00, 0x12345678)
+	dev := attach(t, camera, nil)
+	must(t, dev.Set(t.Context(), "sharpness", 1))
+	wantError(t, dev.Advanced().WriteRegister(t.Context(), iidc.Core, 0xf00f00, 0x12345678), capture.ErrInvalid, "permanent")
+	wantUntouched(t, camera)
+}
+
+func TestEEPROMFile(t *testing.T) {
+	content := iidc.EEPROM{0x400: 0x04200b7b, 0xf00f04: 1 << 31}
+	file := content.Encode()
+	const want = `{
+  "format": "fieldgrab-tsb15lv01-eeprom",
+  "version": 1,
+  "quadlets": [
+    {"offset": "000400", "value": "04200b7b", "note": "bus info"},
+    {"offset": "f00f04", "value": "80000000", "note": "TEST_CNFG"}
+  ]
+}
+`
+	if string(file) != want {
+		t.Errorf("the file is:\n%s", file)
+	}
+	edit := func(old, with string) []byte { return bytes.ReplaceAll(file, []byte(old), []byte(with)) }
+	for _, data := range [][]byte{file, append([]byte("\ufeff"), edit("\n", "\r\n")...), edit(`"04200b7b"`, `"0X4200B7B"`)} {
+		if got, err := iidc.DecodeEEPROM(data); err != nil || !maps.Equal(got, content) {
+			t.Errorf("%s\ngives %x, %v", data, got, err)
+		}
+	}
+	for words, data := range map[string][]byte{
+		"no EEPROM file": file[:len(file)/2], "whose format": []byte("{}"), "given twice": edit("000400", "f00f04"),
+		"quadlet 2": edit("80000000", "180000000"), "0x402": edit("000400", "402"),
+	} {
+		_, err := iidc.DecodeEEPROM(data)
+		wantError(t, err, capture.ErrInvalid, words)
+	}
+	_, err := iidc.DecodeEEPROM(edit(": 1,", ": 2,"))
+	wantError(t, err, capture.ErrUnsupported, "version 2")
+}
+
+func FuzzEEPROMFile(f *testing.F) {
+	f.Add(pattern.Encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		content, err := iidc.DecodeEEPROM(data)
+		if err != nil {
+			return
+		}
+		if again, err := iidc.DecodeEEPROM(content.Encode()); err != nil || !maps.Equal(again, content) {
+			t.Errorf("%x comes back as %x, %v", content, again, err)
+		}
+	})
+}

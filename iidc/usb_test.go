@@ -1,0 +1,315 @@
+package iidc_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"testing/synctest"
+
+	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/fault"
+	"github.com/fieldgrab/fieldgrab/iidc"
+	"github.com/fieldgrab/fieldgrab/iidc/iidcsim"
+	"github.com/fieldgrab/fieldgrab/internal/clock"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
+	"github.com/fieldgrab/fieldgrab/usb"
+	"github.com/fieldgrab/fieldgrab/usb/usbmon"
+)
+
+// endings are the ways in which a USB camera may end its frames.
+var endings = map[string]iidcsim.Quirks{
+	"always marked": {}, "marked if short": {NoEmptyPacket: true}, "never marked": {NoShortPacket: true},
+}
+
+func TestUSBStreamIsRealigned(t *testing.T) {
+	for ending, quirks := range endings {
+		for _, start := range []string{"clean", "mid-frame", "stale bytes"} {
+			// The first size leaves a short packet, and the second none.
+			for _, sizes := range [][]capture.Config{{small, vga}, {vga, small}} {
+				bubble(t, fmt.Sprint(ending, ", ", start, ", ", sizes[0].Width), func(t *testing.T) {
+					if quirks.MidFrame, quirks.StaleBytes = start == "mid-frame", 0; start == "stale bytes" {
+						quirks.StaleBytes = 40000
+					}
+					dev, camera := open(t, with(onUSB, quirks))
+					for _, cfg := range sizes {
+						s := devicetest.Start(t, dev, cfg)
+						first, _ := nextExact(t, s, camera)
+						for i := range 2 {
+							if card, _ := nextExact(t, s, camera); card != first+1+i {
+								t.Errorf("frame %d follows %d", card, first+i)
+							}
+						}
+						if must(t, s.Close()); s.Stats().Lost.Total() > 1 {
+							t.Errorf("lost %v", s.Stats().Lost)
+						}
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestUSBErrorsNeverShiftThePicture(t *testing.T) {
+	for ending, quirks := range endings {
+		bubble(t, ending, func(t *testing.T) {
+			for _, cfg := range []capture.Config{small, tiny} {
+				for _, plan := range []fault.Plan{{Fail: 0.01}, {Cut: 0.01}} {
+					dev, camera := open(t, with(onUSB, quirks))
+					s := devicetest.Start(t, dev, cfg)
+					settle(t, s, camera)
+					camera.SetFaults(plan)
+					for range 25 {
+						nextExact(t, s, camera)
+					}
+					if must(t, s.Close()); s.Stats().Lost.Transport == 0 {
+						t.Errorf("%+v lost nothing", plan)
+					}
+				}
+			}
+		})
+	}
+}
+
+// altered is a USB device that describes itself otherwise.
+type altered struct {
+	usb.Device
+	change func(*usb.Info)
+}
+
+func (a altered) Clock() clock.Clock { return clock.Of(a.Device) }
+
+func (a altered) Info() usb.Info {
+	info := a.Device.Info()
+	a.change(&info)
+	return info
+}
+
+func TestOtherUSBDevices(t *testing.T) {
+	openAs := func(change func(*usb.Info)) (*iidc.Device, error) {
+		port, err := plug(t, onUSB).OpenUSB()
+		must(t, err)
+		return iidc.OpenUSB(t.Context(), altered{port, change}, nil)
+	}
+	_, err := openAs(func(i *usb.Info) { i.ID.Vendor = 0x05a9 })
+	wantError(t, err, capture.ErrUnsupported, "05a9:2004")
+
+	dev, err := openAs(func(i *usb.Info) { i.Descriptors = nil })
+	must(t, err)
+	defer dev.Close()
+	_, err = dev.Start(t.Context(), small)
+	wantError(t, err, capture.ErrUnsupported, "bulk endpoint 0x81")
+
+	if ids := iidc.IDs(); len(ids) != 15 || !iidc.Supports(ids[14]) || iidc.Supports(usb.ID{Vendor: 1, Product: 0x2000}) {
+		t.Errorf("ids = %v", ids)
+	}
+}
+
+// superSpeed is a camera on USB 3, where frames come without their padding.
+type superSpeed struct{ altered }
+
+func (s superSpeed) Bulk(ctx context.Context, endpoint uint8, size int) (usb.Pipe, error) {
+	const picture = 128 * 64
+	if size != picture {
+		return s.Device.Bulk(ctx, endpoint, size)
+	}
+	pipe, err := s.Device.Bulk(ctx, endpoint, 2*size)
+	return unpadded{pipe, picture}, err
+}
+
+type unpadded struct {
+	usb.Pipe
+	size int
+}
+
+func (u unpadded) Read(ctx context.Context) ([]usb.Packet, error) {
+	packets, err := u.Pipe.Read(ctx)
+	for i := range packets {
+		packets[i].Data = packets[i].Data[:u.size]
+	}
+	return packets, err
+}
+
+func TestSuperSpeedFramesHaveNoPadding(t *testing.T) {
+	camera := plug(t, onUSB)
+	port, err := camera.OpenUSB()
+	must(t, err)
+	dev, err := iidc.OpenUSB(t.Context(), superSpeed{altered{port, func(i *usb.Info) { i.Speed = usb.SuperSpeed }}}, nil)
+	must(t, err)
+	defer dev.Close()
+	s := startWith(t, dev, capture.Config{Width: 128, Height: 64, Format: capture.Gray}, window(0, 0, 0, 120))
+	wantNumbered(t, s, camera, 4)
+}
+
+// record streams from a camera in each configuration, and returns the recording's
+// transfers, and the pictures that were delivered of each.
+func record(t testing.TB, sim iidcsim.Options, configs ...capture.Config) (recording transfers, pictures [][][]byte) {
+	var file bytes.Buffer
+	port, err := plug(t, sim).OpenUSB()
+	must(t, err)
+	dev, err := iidc.OpenUSB(t.Context(), usbmon.NewRecorder(&file).Wrap(port), nil)
+	must(t, err)
+	for _, cfg := range configs {
+		s, seen := devicetest.Start(t, dev, cfg), [][]byte(nil)
+		for range 4 {
+			seen = append(seen, devicetest.Next(t, s).RGBA(nil).Pix)
+		}
+		pictures = append(pictures, seen)
+		must(t, s.Close())
+	}
+	must(t, dev.Close())
+
+	path := filepath.Join(t.TempDir(), "camera.pcapng")
+	must(t, os.WriteFile(path, file.Bytes(), 0o600))
+	saved, err := usbmon.Open(path)
+	must(t, err)
+	defer saved.Close()
+	for traffic := saved.Traffic(saved.Devices()[0]); ; {
+		next, err := traffic.Next()
+		if errors.Is(err, io.EOF) {
+			return recording, pictures
+		}
+		must(t, err)
+		kept := *next
+		kept.Data, kept.Packets = slices.Clone(next.Data), slices.Clone(next.Packets)
+		for i := range kept.Packets {
+			kept.Packets[i].Data = slices.Clone(kept.Packets[i].Data)
+		}
+		recording.list = append(recording.list, kept)
+	}
+}
+
+// transfers is a recording in memory.
+type transfers struct {
+	list []usb.Transfer
+	next int
+}
+
+func (r *transfers) Info() usb.Info { return usb.Info{} }
+func (r *transfers) Rewind() error  { r.next = 0; return nil }
+func (r *transfers) Close() error   { return nil }
+
+func (r *transfers) Next() (*usb.Transfer, error) {
+	if r.next++; r.next > len(r.list) {
+		return nil, io.EOF
+	}
+	return &r.list[r.next-1], nil
+}
+
+func playAll(t testing.TB, dev capture.Device, m capture.Mode) (pictures [][]byte, lost capture.Losses) {
+	s := devicetest.Start(t, dev, m.Config())
+	defer s.Close()
+	for {
+		f, err := s.Next(t.Context())
+		if errors.Is(err, io.EOF) {
+			return pictures, s.Stats().Lost
+		}
+		must(t, err)
+		pictures = append(pictures, f.RGBA(nil).Pix)
+	}
+}
+
+func holds(all, run [][]byte) bool {
+	for i := range all {
+		if len(all)-i >= len(run) && slices.EqualFunc(all[i:][:len(run)], run, bytes.Equal) {
+			return true
+		}
+	}
+	return false
+}
+
+func TestReplayGivesWhatWasCaptured(t *testing.T) {
+	configs := []capture.Config{small, tiny, {Width: 100, Height: 62, Format: iidc.Bayer16}}
+	for ending, quirks := range endings {
+		bubble(t, ending, func(t *testing.T) {
+			recording, live := record(t, with(onUSB, quirks), configs...)
+			dev, err := iidc.Replay(t.Context(), &recording, nil)
+			must(t, err)
+			defer dev.Close()
+			if len(dev.Modes()) != len(configs) {
+				t.Fatalf("modes = %v", dev.Modes())
+			}
+			for i, m := range dev.Modes() {
+				if pictures, lost := playAll(t, dev, m); !holds(pictures, live[i]) || lost.Mismatch == 0 || lost.Total() != lost.Mismatch {
+					t.Errorf("%v: %d frames that are not those captured, and %v lost", m, len(pictures), lost)
+				}
+			}
+		})
+	}
+}
+
+func TestReplayConforms(t *testing.T) {
+	recording, _ := record(t, onUSB, small)
+	devicetest.Conform(t, func() capture.Device {
+		dev, err := iidc.Replay(t.Context(), &recording, nil)
+		must(t, err)
+		return dev
+	})
+}
+
+// TestReplayOfAnotherDriver cuts the video into transfers as other programs may, and damages some.
+func TestReplayOfAnotherDriver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		recording, live := record(t, onUSB, vga)
+		isVideo := func(t usb.Transfer) bool { return t.Type == usb.Bulk }
+		first := slices.IndexFunc(recording.list, isVideo)
+		var frames [][]byte
+		for _, t := range recording.list {
+			if isVideo(t) && len(t.Packets[0].Data) == 320*240*2 {
+				frames = append(frames, t.Packets[0].Data)
+			}
+		}
+		for name, test := range map[string]struct {
+			pieces [][]byte
+			want   [][]byte
+			lost   uint64
+		}{
+			"whole":     {frames[:4], live[0], 0},
+			"in pieces": {slices.Collect(slices.Chunk(slices.Concat(frames[:4]...), 16384)), live[0], 0},
+			"mid-frame": {[][]byte{frames[0][51200:], frames[1], frames[2]}, live[0][1:3], 1},
+			"one short": {[][]byte{frames[0], frames[1][:4096], frames[2]}, [][]byte{live[0][0], live[0][2]}, 1},
+		} {
+			other := transfers{list: slices.Clone(recording.list[:first])}
+			for _, piece := range test.pieces {
+				other.list = append(other.list, usb.Transfer{Type: usb.Bulk, Endpoint: 0x81, Packets: []usb.Packet{{Data: piece}}})
+			}
+			dev, err := iidc.Replay(t.Context(), &other, nil)
+			must(t, err)
+			if pictures, lost := playAll(t, dev, dev.Modes()[0]); !slices.EqualFunc(pictures, test.want, bytes.Equal) || lost.Total() != test.lost {
+				t.Errorf("%s: %d frames, and %v lost", name, len(pictures), lost)
+			}
+		}
+
+		_, err := iidc.Replay(t.Context(), &transfers{list: recording.list[first:]}, nil)
+		wantError(t, err, capture.ErrNoSignal, "before the program starts")
+	})
+}
+
+// FuzzReplay changes the registers that a recording shows: two bytes choose a transfer, and four are its data.
+func FuzzReplay(f *testing.F) {
+	recording, _ := record(f, onUSB, capture.Config{Width: 16, Height: 8, Format: iidc.Bayer})
+	f.Add([]byte{})
+	for back := 1; back < 120; back += 3 {
+		f.Add([]byte{0, byte(back), 1, 0, 1, 0})
+	}
+	f.Fuzz(func(t *testing.T, noise []byte) {
+		changed := transfers{list: slices.Clone(recording.list)}
+		for ; len(noise) >= 6; noise = noise[6:] {
+			back := (int(noise[0])<<8 | int(noise[1])) % len(changed.list)
+			changed.list[len(changed.list)-1-back].Data = noise[2:6]
+		}
+		dev, err := iidc.Replay(context.Background(), &changed, nil)
+		if err != nil {
+			return
+		}
+		defer dev.Close()
+		if pictures, _ := playAll(t, dev, dev.Modes()[0]); len(pictures) == 0 {
+			t.Errorf("%v is listed, and has no frame", dev.Modes()[0])
+		}
+	})
+}
