@@ -18,13 +18,13 @@ import (
 const abiVersion = 5
 
 type getInfo struct {
-	version         uint32
-	romLength       uint32
-	rom             uint64
-	busReset        uint64
-	busResetClosure uint64
-	card            uint32
-	_               uint32
+	version   uint32
+	romLength uint32
+	rom       uint64
+	busReset  uint64
+	_         uint64 // bus_reset_closure
+	_         uint32 // card
+	_         uint32
 }
 
 type sendRequest struct {
@@ -47,8 +47,8 @@ type createContext struct {
 	kind       uint32
 	headerSize uint32
 	channel    uint32
-	speed      uint32
-	closure    uint64
+	_          uint32 // speed
+	_          uint64 // closure
 	handle     uint32
 	_          uint32
 }
@@ -72,7 +72,7 @@ const (
 
 type startISO struct {
 	cycle  int32
-	sync   uint32
+	_      uint32 // sync
 	tags   uint32
 	handle uint32
 }
@@ -112,7 +112,7 @@ const (
 )
 
 const (
-	ioctlGetInfo       = iocInOut | 0x00 | unsafe.Sizeof(getInfo{})<<iocSizeShift
+	ioctlGetInfo       = iocInOut | unsafe.Sizeof(getInfo{})<<iocSizeShift // number 0
 	ioctlSendRequest   = iocIn | 0x01 | unsafe.Sizeof(sendRequest{})<<iocSizeShift
 	ioctlCreateContext = iocInOut | 0x08 | unsafe.Sizeof(createContext{})<<iocSizeShift
 	ioctlQueue         = iocInOut | 0x09 | unsafe.Sizeof(queueISO{})<<iocSizeShift

@@ -2,6 +2,8 @@
 // isochronous packets, and knows nothing of video.
 //
 // [List] and [Open] find and open nodes through Linux's /dev/fw* files, in pure Go.
+// That code has run on the kernel's firewire-core over a virtual controller, but
+// not on a real one.
 //
 // [Node] is the small interface that a transport implements. It hides none of
 // the bus's failures: retrying is left to [Read] and [Write], and making sense

@@ -94,8 +94,8 @@ type Quirks struct {
 	// NoHandshake makes Format 7 follow each write at once, with no VALUE_SETTING.
 	NoHandshake bool
 	// NoEmptyPacket leaves the end of a frame unmarked on USB if it fills its
-	// last packet of 512 bytes, as most sizes do. This is the one framing from
-	// which libdc1394 captures every frame, and so the likeliest in real cameras.
+	// last packet of 512 bytes, as most sizes do. Otherwise libdc1394 gets every
+	// second frame empty, so this is probably what real cameras do.
 	NoEmptyPacket bool
 	// NoShortPacket leaves the end of every frame unmarked on USB.
 	NoShortPacket bool

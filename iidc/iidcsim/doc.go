@@ -1,7 +1,8 @@
 // Package iidcsim simulates IIDC cameras: Texas Instruments' TSB15LV01, from its
 // data manual (SLLS425), and a made-up industrial camera of IIDC 1.31. Either
 // sits on a simulated 1394 bus, and the second also on USB, in Point Grey's
-// mapping. Neither has been compared with a camera.
+// mapping. Linux's firewire-core and libdc1394 accept both, but neither has been
+// compared with a camera.
 //
 // A camera sends the test card, which fills the picture or the Format 7 window
 // and counts frames from 0 each time that ISO_EN is set. The TSB15LV01 sends

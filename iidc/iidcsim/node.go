@@ -267,10 +267,8 @@ func (r *receiver) listen() error {
 	l, f := &c.link, &c.talker.frame
 	from, until := r.heard, r.heard+batchCycles
 	r.packets, r.heard = r.packets[:0], until
-	for {
-		if f.done() && c.function.channel() != r.channel && l.listeners > 1 {
-			break // leave the talker to the receiver that may want it
-		}
+	// A frame on another channel is left to the receiver that may want it.
+	for !f.done() || c.function.channel() == r.channel || l.listeners <= 1 {
 		cycle, ok := c.due(until)
 		if !ok {
 			break
