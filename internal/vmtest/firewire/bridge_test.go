@@ -65,12 +65,18 @@ type link struct {
 
 type kernelCamera struct {
 	*iidcsim.Camera
-	bus  *kernelBus
-	port int
-	path string
-	// The camera's state and what was allocated when it last began to stream.
-	started   iidcsim.State
-	allocated share
+	bus     *kernelBus
+	port    int
+	path    string
+	started start
+}
+
+// start is how a camera was set, and what was allocated on its bus, when it began to stream.
+type start struct {
+	Format, Mode, Rate, Channel int
+	Speed                       firewire.Speed
+	Channels                    uint64
+	Units                       int
 }
 
 func newKernelBus(t *testing.T) *kernelBus {
@@ -129,7 +135,7 @@ func (c *kernelCamera) find() {
 }
 
 func (b *kernelBus) attach(c *kernelCamera) {
-	node, err := c.Camera.Open()
+	node, err := c.Open()
 	must(b.t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	l, done := &link{camera: c, node: node}, make(chan error, 1)
@@ -160,12 +166,12 @@ func (b *kernelBus) detach(port int) {
 func (l *link) talk(ctx context.Context, c *cable) error {
 	var buf []byte
 	for {
-		channel := l.camera.State().Channel
+		setting, channel := l.camera.Register(uint32(regISO-commandBase)), l.camera.State().Channel
 		r, err := l.node.Receive(ctx, channel, firewire.S800.MaxPayload())
 		if err != nil {
 			return err
 		}
-		for err == nil && l.camera.State().Channel == channel {
+		for err == nil && l.camera.Register(uint32(regISO-commandBase)) == setting {
 			var packets []firewire.Packet
 			if packets, _, err = r.Read(ctx); len(packets) > 0 {
 				buf, err = c.send(buf, channel, packets)
@@ -184,7 +190,7 @@ func (b *kernelBus) nodes() []*link {
 
 // resetBy resets the bus, on behalf of a camera or else of the controller.
 func (b *kernelBus) resetBy(initiator *link) {
-	// The fields of a self-ID packet (IEEE 1394a, section 4.3.4.1).
+	// The fields of a self-ID packet.
 	const (
 		selfID, linkActive, contender, initiated = 2 << 30, 1 << 22, 1 << 11, 1 << 1
 		nodeShift, gapShift, speedShift          = 24, 16, 14
@@ -299,7 +305,8 @@ func (l *link) transact(r *request) (answer, error) {
 		was := c.State().Streaming
 		err := l.node.WriteQuadlet(ctx, r.address(), r.quadlet())
 		if now := c.State(); now.Streaming && !was {
-			c.started, c.allocated = now, c.bus.taken()
+			taken := c.bus.taken()
+			c.started = start{now.Format, now.Mode, now.Rate, now.Channel, now.Speed, taken.channels, taken.units}
 		}
 		return respond(), err
 	}
@@ -352,15 +359,13 @@ func (c *kernelCamera) blip() {
 	c.bus.attach(c)
 }
 
-// lastStart returns the camera's state, and what was allocated on the whole bus,
-// at the moment that it last began to stream.
-func (c *kernelCamera) lastStart() (iidcsim.State, share) {
+func (c *kernelCamera) lastStart() start {
 	c.bus.mu.Lock()
 	defer c.bus.mu.Unlock()
-	return c.started, c.allocated
+	return c.started
 }
 
 // mistakes leaves out the one about allocations, which the simulator cannot see from here.
-func (c *kernelCamera) mistakes() []string {
+func mistakes(c *iidcsim.Camera) []string {
 	return slices.DeleteFunc(c.State().Mistakes, func(m string) bool { return strings.Contains(m, "without having allocated") })
 }

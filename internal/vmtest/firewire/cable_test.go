@@ -112,7 +112,7 @@ func (c *cable) serve(lock sync.Locker, handle func(*request) answer) error {
 			var r request
 			if _, err = unix.Read(int(fd), buf); err == nil {
 				_, _ = binary.Decode(buf, binary.NativeEndian, &r) // it fits
-				message, _ := binary.Append(start(kindAnswer), binary.NativeEndian, handle(&r))
+				message, _ := binary.Append(begin(kindAnswer), binary.NativeEndian, handle(&r))
 				_, err = unix.Write(int(fd), message)
 			}
 		}
@@ -124,12 +124,12 @@ func (c *cable) serve(lock sync.Locker, handle func(*request) answer) error {
 	return err
 }
 
-func start(kind uint32) []byte { return binary.NativeEndian.AppendUint32(nil, kind) }
+func begin(kind uint32) []byte { return binary.NativeEndian.AppendUint32(nil, kind) }
 
 func (c *cable) reset(selfIDs []uint32) error {
 	body := [1 + 1 + ports]uint32{uint32(len(selfIDs))}
 	copy(body[1:], selfIDs)
-	message, _ := binary.Append(start(kindBusReset), binary.NativeEndian, body) // it has a fixed size
+	message, _ := binary.Append(begin(kindBusReset), binary.NativeEndian, body) // it has a fixed size
 	_, err := c.file.Write(message)
 	return err
 }

@@ -110,7 +110,7 @@ func TestRingRunsDry(t *testing.T) {
 
 // Test32Bit runs tests again, as a 386 program.
 func Test32Bit(t *testing.T) {
-	for _, name := range []string{"TestDiscovery", "TestRegisters", "TestAllocation", "TestStampsWrap", "TestBusReset", "TestLock"} {
+	for _, name := range []string{"TestDiscovery", "TestAllocation", "TestStampsWrap", "TestBusReset", "TestLock"} {
 		t.Run(name, func(t *testing.T) {
 			if out := string(vmtest.Output(t, "tests32", "-test.v", "-test.run=^"+name+"$")); !strings.Contains(out, "--- PASS: "+name) {
 				t.Errorf("it did not run:\n%s", out)

@@ -19,6 +19,8 @@ func TestMain(m *testing.M) {
 	vmtest.Main(m, vmtest.Config{Prepare: func(im *vmtest.Image) {
 		im.Modules("firewire-core")
 		im.BuildModule("testdata/fwvirtual", "KCFLAGS=-I"+coreHeader(im))
+		im.Find("/usr/include/dc1394/dc1394.h", "libdc1394-dev")
+		im.CProgram("dc1394", "testdata/dc1394.c", "-ldc1394")
 		im.Tests32("tests32")
 	}})
 }
