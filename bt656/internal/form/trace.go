@@ -228,6 +228,7 @@ func (f *Reader) openTrace(t trace, w wiring) payload {
 	t.focus(wanted)
 	s := &sampler{trace: t, file: f, buses: buses, latch: latch{timing: w.timing}, values: make([]number, len(list))}
 	s.now, s.before = make([]uint32, len(buses)), make([]uint32, len(buses))
+	s.set = func(i int, n number, _ bool) { s.values[i] = n }
 	return payload{&producer{fill: s.fill}, w.bus.packings()}
 }
 
@@ -237,6 +238,7 @@ type sampler struct {
 	file  *Reader
 	buses []bus // the chosen one, and those that have equalled it so far
 	latch latch
+	set   func(int, number, bool) // stores in values; made once, since it escapes
 
 	values      []number
 	time        int64
@@ -247,9 +249,8 @@ type sampler struct {
 }
 
 func (s *sampler) fill(dst []byte) ([]byte, error) {
-	set := func(i int, n number, _ bool) { s.values[i] = n }
 	for len(dst) < batch {
-		time, err := s.trace.next(set)
+		time, err := s.trace.next(s.set)
 		if err != nil {
 			return s.finish(dst, err)
 		}
