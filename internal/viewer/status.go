@@ -115,16 +115,18 @@ func (v *Viewer) status(ctx context.Context) status {
 		s.State = stateEnded
 	case h.err != nil:
 		s.State, s.Message = stateOf(h.err), text.Clean(h.err.Error())
+	case h.last.IsZero():
+	case time.Since(h.last).Seconds() < grace.Seconds()+2/mode.Rate.Float():
+		s.State, s.Button, s.FPS = stateLive, h.button, math.Round(h.fps*1000)/1000
 	case v.unplugged(ctx):
 		s.State = stateReconnecting
-	case !h.last.IsZero() && time.Since(h.last).Seconds() < grace.Seconds()+2/mode.Rate.Float():
-		s.State, s.Button, s.FPS = stateLive, h.button, math.Round(h.fps*1000)/1000
 	}
 	return s
 }
 
 // unplugged reports whether a reconnecting device is away, which its Next takes
-// seconds to tell. Asking for a control with no name never reaches the hardware.
+// seconds to tell. Asking for a control with no name never reaches the hardware,
+// but may wait for the driver, so it is not done while pictures are coming.
 func (v *Viewer) unplugged(ctx context.Context) bool {
 	_, err := v.dev.Get(ctx, "")
 	return errors.Is(err, capture.ErrDisconnected)

@@ -158,7 +158,7 @@ var errWaiting = fmt.Errorf("%w: plug it in again first", capture.ErrDisconnecte
 func (v *Viewer) setMode(ctx context.Context, change func(*capture.Config)) error {
 	v.switching.Lock()
 	defer v.switching.Unlock()
-	if v.status(ctx).State == stateReconnecting {
+	if v.unplugged(ctx) {
 		return errWaiting
 	}
 	cfg := v.config
