@@ -79,7 +79,7 @@ const states = {
   reconnecting: { badge: "Unplugged", title: "The device is unplugged", text: "Plug it in again, and the picture will come back." },
   disconnected: {
     badge: "Unplugged", tone: "bad", title: "The device is unplugged",
-    text: "Plug it in and start fieldgrab again. With --reconnect, it carries on by itself.",
+    text: "Plug it in and start fieldgrab again.\nWith --reconnect, it carries on by itself.",
   },
   ended: { badge: "Ended", tone: "quiet", title: "End of the file", action: "Play again" },
   failed: { badge: "Failed", tone: "bad", title: "The stream has failed", action: "Try again" },
