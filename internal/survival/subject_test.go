@@ -25,9 +25,11 @@ type subject struct {
 	source string
 	config capture.Config
 	// packets is roughly how many packets carry a frame, and period how long
-	// that takes. They scale the faults, so that some frames get through.
+	// they take. They scale the faults, so that some frames get through.
 	packets int
 	period  time.Duration
+	// lead is how long the driver reads before its first frame begins.
+	lead time.Duration
 	// share is the subject's weight in the sweep.
 	share int
 
@@ -46,6 +48,9 @@ var subjects = []*subject{
 	{name: "ov511/raw", source: "sim:ov511,bridge=ov511", config: sized(160, 120, capture.YUV420), packets: 32, period: 67 * ms, share: 3},
 	{name: "usbvision/compressed", source: "sim:usbvision", config: sized(64, 48, capture.Compressed), packets: 4, period: 40 * ms, share: 4},
 	{name: "usbvision/raw", source: "sim:usbvision,board=07d0:0004", config: sized(64, 48, capture.YUV422), packets: 8, period: 40 * ms, share: 4},
+	{name: "iidc/1394", source: "sim:iidc", config: sized(160, 120, capture.YUV444), packets: 240, period: 33 * ms, share: 2},
+	{name: "iidc/format7", source: "sim:iidc,camera=industrial,packet=256", config: sized(64, 48, capture.Gray), packets: 12, period: 3 * ms / 2, share: 2},
+	{name: "iidc/usb", source: "sim:iidc,transport=usb", config: sized(160, 120, capture.YUV444), packets: 32, period: 33 * ms, lead: 200 * ms, share: 2},
 	{name: "ucfg/2.2", source: "sim:ucfg", config: sized(144, 48, capture.Gray), packets: 8000, period: 1800 * ms, share: 1},
 	{name: "ucfg/2.0", source: "sim:ucfg,firmware=2.0", config: sized(144, 48, capture.YUV422), packets: 15000, period: 2400 * ms, share: 1},
 	{name: "bt656", source: "sim:bt656", config: sized(720, 480, ""), packets: 525, period: 33 * ms, share: 1},

@@ -89,7 +89,7 @@ func (s *subject) mix(seed int) (options string, visible bool) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
 	oneIn := func(n int) bool { return random.IntN(n) == 0 }
 	rate := func() float64 { return 0.5 * random.Float64() / float64(s.packets) }
-	moment := func() time.Duration { return time.Duration(1 + random.Int64N(6*int64(s.period))) }
+	moment := func() time.Duration { return time.Duration(1 + random.Int64N(int64(s.lead+6*s.period))) }
 
 	options = fmt.Sprint(",seed=", seed)
 	if !oneIn(3) {

@@ -16,7 +16,7 @@ func TestUnplugGivesOneTypedError(t *testing.T) {
 		defer devicetest.NoLeaks(t)()
 		ctx := bounded(t)
 		for part := range 8 { // at each eighth of a frame
-			dev, stream, err := s.start(ctx, s.with(fmt.Sprint(",unplug=", 4*s.period+s.period*time.Duration(part)/8)))
+			dev, stream, err := s.start(ctx, s.with(fmt.Sprint(",unplug=", s.lead+4*s.period+s.period*time.Duration(part)/8)))
 			must(t, err)
 			for err == nil {
 				var f *capture.Frame
@@ -48,7 +48,7 @@ func TestReconnectRestoresTheSettings(t *testing.T) {
 	each(t, func(t *testing.T, s *subject) {
 		defer devicetest.NoLeaks(t)()
 		ctx := bounded(t)
-		dev, err := fieldgrab.Open(ctx, s.with(fmt.Sprint(",replug=1ns,unplug=", 4*s.period)), fieldgrab.WithReconnect())
+		dev, err := fieldgrab.Open(ctx, s.with(fmt.Sprint(",replug=1ns,unplug=", s.lead+4*s.period)), fieldgrab.WithReconnect())
 		must(t, err)
 		defer dev.Close()
 		name, value := changePicture(t, dev)
