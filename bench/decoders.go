@@ -2,7 +2,6 @@ package main
 
 import (
 	"image"
-	"time"
 
 	"github.com/fieldgrab/fieldgrab/bench/internal/peer"
 	"github.com/fieldgrab/fieldgrab/decode"
@@ -25,12 +24,10 @@ func omniceContest(c *contest, in *inputs) error {
 	}
 	c.cleanup(libv4l.Close)
 	c.ours = onThread(frame)
-	c.beside("libv4l's `ov511-decomp`", goals{20, 2}, func(n int) (time.Duration, error) {
-		// The kernel tells user time from system time by sampling, which needs a long run.
-		frames := max(n, 120)
-		took, err := libv4l.UserTime(frames)
-		return took * time.Duration(n) / time.Duration(frames), err
-	})
+	// The kernel tells user time from system time by sampling, which needs a long
+	// run. But on a busy machine a short run fares better. So that of a short run
+	// is bounded by all its CPU time, which is exact, and the lower figure counts.
+	c.beside("libv4l's `ov511-decomp`", goals{20, 2}, atLeast(120, libv4l.UserTime), atLeast(24, libv4l.AllTime))
 
 	ours, err := outputOf(frame, planes(dst)...)
 	if err != nil {

@@ -36,8 +36,8 @@ type options struct {
 
 func main() {
 	o := options{only: regexp.MustCompile("")}
-	flag.IntVar(&o.rounds, "rounds", 25, "how many turns each contender gets")
-	flag.DurationVar(&o.slice, "slice", 20*time.Millisecond, "how long a turn lasts")
+	flag.IntVar(&o.rounds, "rounds", 60, "how many turns each contender gets")
+	flag.DurationVar(&o.slice, "slice", 5*time.Millisecond, "how long a turn lasts")
 	flag.BoolVar(&o.quick, "quick", false, "only see that everything works and agrees; the figures mean little")
 	flag.Func("run", "measure only the work whose name matches this `regexp`", func(s string) (err error) {
 		o.only, err = regexp.Compile("(?i)" + s)

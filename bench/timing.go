@@ -52,6 +52,15 @@ func settle() {
 	}
 }
 
+// atLeast makes t do no fewer than least frames in a turn.
+func atLeast(least int, t timer) timer {
+	return func(n int) (time.Duration, error) {
+		frames := max(n, least)
+		took, err := t(frames)
+		return took * time.Duration(n) / time.Duration(frames), err
+	}
+}
+
 func repeat(n int, frame func() error) error {
 	for range n {
 		if err := frame(); err != nil {

@@ -91,5 +91,14 @@ func (d *OV511Decomp) UserTime(n int) (time.Duration, error) {
 	return busy.UserTime() - idle.UserTime(), nil
 }
 
+// AllTime returns the user and system CPU time of the program, for n frames.
+func (d *OV511Decomp) AllTime(n int) (time.Duration, error) {
+	state, err := d.run(n, nil)
+	if err != nil {
+		return 0, err
+	}
+	return state.UserTime() + state.SystemTime(), nil
+}
+
 // Close frees the input file.
 func (d *OV511Decomp) Close() { d.input.Close() }
