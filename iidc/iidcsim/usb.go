@@ -94,6 +94,7 @@ func (m usbModel) In(now time.Duration, _ uint8, buf []byte) (n int, end bool) {
 	e := &m.endpoint
 	if now-e.polled > time.Millisecond {
 		m.skip(cycleAt(now - time.Millisecond)) // nobody was reading
+		e.sent = 0
 	}
 	e.polled = now
 	for {
