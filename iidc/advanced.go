@@ -100,10 +100,9 @@ func (a Advanced) WriteRegister(ctx context.Context, block Block, offset, value 
 		// The driver keeps two facts that the write may have changed.
 		switch {
 		case r == featureTrigger.control() && d.trigger.inquiry != 0:
-			d.triggered.Store(value&isOn != 0)
-			d.port.writes.Add(1)
+			d.retime(&d.triggered, value&isOn != 0)
 		case r == regSetup && d.quirks.tsb:
-			d.fiftyHertz.Store(fiftyHertz.get(value) == 1)
+			d.retime(&d.fiftyHertz, fiftyHertz.get(value) == 1)
 		}
 		return nil
 	})

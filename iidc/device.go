@@ -210,6 +210,13 @@ func (d *Device) chooseSpeed() (firewire.Speed, error) {
 	return 0, fmt.Errorf("%w: %d Mbit/s with this camera and cable; choose %s", capture.ErrUnsupported, d.opts.Mbps, text.Or(possible))
 }
 
+// retime changes fiftyHertz or triggered, and has the stream look at them again.
+func (d *Device) retime(fact *atomic.Bool, value bool) {
+	if fact.Swap(value) != value {
+		d.port.writes.Add(1)
+	}
+}
+
 // do runs use with the registers to itself, unless the device is closed.
 func (d *Device) do(ctx context.Context, use func() error) error { return wrap(d.locked(ctx, use)) }
 

@@ -27,6 +27,7 @@
 // # What it has been checked against
 //
 // This driver has not met its hardware. It reads the ROMs of twelve real devices as
-// libdc1394 does, decodes the inquiry values that Sony prints, and runs against
-// [github.com/fieldgrab/fieldgrab/iidc/iidcsim], which was written apart from it.
+// libdc1394 does, and decodes the inquiry values that Sony prints. Through a real
+// kernel's 1394 and USB stacks it gets the same modes, features and bytes as libdc1394
+// from [github.com/fieldgrab/fieldgrab/iidc/iidcsim], which was written apart from it.
 package iidc

@@ -170,7 +170,7 @@ func (d *Device) rereadFeatures(s *survey) {
 	}
 	if d.trigger.inquiry != 0 {
 		word, _ := s.try(featureTrigger.control())
-		d.triggered.Store(word&isOn != 0)
+		d.retime(&d.triggered, word&isOn != 0)
 	}
 	d.listControls()
 }

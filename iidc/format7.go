@@ -238,8 +238,9 @@ func (s *setting) readPackets(from *survey, version Version) error {
 	s.Rate = busRate(s.Packets, 1)
 	if version >= 131 {
 		word, _ := from.try(b + f7Interval)
-		// The interval is a float32, so a rate that only the bus limits stays exact.
-		if rate, ok := rateOf(1 / float64(math.Float32frombits(word))); ok && rate.Float() < 0.999*s.Rate.Float() {
+		rate, ok := rateOf(1 / float64(math.Float32frombits(word)))
+		// The interval is a float32, so a rate that only the bus limits is kept exact.
+		if s.rateStated = ok; ok && rate.Float() < 0.999*s.Rate.Float() {
 			s.Rate = rate
 		}
 	}

@@ -53,6 +53,7 @@ type setting struct {
 	scalable   *scalableMode
 	wantFPS    float64
 	wantPacket int
+	rateStated bool          // by the camera
 	nominal    capture.Ratio // the listed rate, if that was asked for
 }
 
@@ -68,7 +69,7 @@ func (s *setting) period() time.Duration {
 }
 
 func (s *setting) shape() framer.Shape {
-	return framer.Shape{Image: s.imageBytes(), PacketSize: s.PacketSize, Packets: s.Packets, Period: s.period()}
+	return framer.Shape{Image: s.imageBytes(), PacketSize: s.PacketSize, Packets: s.Packets, Period: s.period(), Exact: s.scalable == nil || s.rateStated}
 }
 
 // Modes implements [capture.Device]. The fixed modes come first, and then those of

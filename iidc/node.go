@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/iidc/firewire"
@@ -58,13 +59,14 @@ type isochronous struct {
 	allocation firewire.Allocation
 	receiver   firewire.Receiver
 	shape      framer.Shape
+	slowed     bool // the shape is that of a TSB15LV01's 50 Hz mode
 }
 
 func (c *isochronous) open(ctx context.Context) error {
 	if err := c.findRoom(ctx); err != nil {
 		return err
 	}
-	c.shape = c.setting.shape()
+	c.shape, c.slowed = c.setting.shape(), c.device.fiftyHertz.Load()
 	return nil
 }
 
@@ -173,6 +175,17 @@ func (c *isochronous) close() error {
 	return errors.Join(errs...)
 }
 
+// period follows 50 Hz mode, which may be switched during a stream.
+func (c *isochronous) period() time.Duration {
+	switch slowed := c.device.fiftyHertz.Load(); {
+	case slowed == c.slowed:
+		return c.shape.Period
+	case slowed:
+		return c.shape.Period * 6 / 5
+	}
+	return c.shape.Period * 5 / 6
+}
+
 func (c *isochronous) run(ctx context.Context) error {
 	d := c.device
 	frames := framer.NewPackets(c.shape, &c.painter)
@@ -184,7 +197,7 @@ func (c *isochronous) run(ctx context.Context) error {
 		}
 		if n := d.port.writes.Load(); n != writes {
 			writes = n
-			frames.Retime(c.freeRunning())
+			frames.Retime(c.period(), c.freeRunning())
 		}
 		for i := range packets {
 			frames.Feed(&packets[i])

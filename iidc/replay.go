@@ -146,6 +146,7 @@ func (p *player) prepare() {
 		p.framer = nil
 	} else if old := &p.setting; p.framer == nil || s.imageBytes() != old.imageBytes() || s.PacketSize*s.Packets != old.PacketSize*old.Packets {
 		p.framer, p.longest = framer.NewBulk(s.shape(), p), 0
+		p.framer.Lenient = true // a recording does not tell the speed
 	}
 	p.setting, p.painter = s, s.painter(quirks{}, &p.opts)
 	p.stale = false

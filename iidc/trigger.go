@@ -143,8 +143,7 @@ func (d *Device) changeTrigger(ctx context.Context, change func(word uint32) uin
 	if got := triggerLevel.set(s.need(r), 0); s.err == nil && got != want {
 		s.err = d.port.write(ctx, regValue{r, want | isOn}, regValue{r, want | isOn}, regValue{r, want})
 	}
-	d.triggered.Store(want&isOn != 0)
-	d.port.writes.Add(1) // has a stream look at that again
+	d.retime(&d.triggered, want&isOn != 0)
 	if s.err == nil {
 		d.journal.note(regValue{r, want})
 	}

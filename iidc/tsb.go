@@ -208,7 +208,7 @@ func (t *TSB) mains() control.Entry {
 			if err := t.set(ctx, regSetup, fiftyHertz, control.Bit(value == mains50)); err != nil {
 				return err
 			}
-			if t.d.fiftyHertz.Store(value == mains50); value != mains50 {
+			if t.d.retime(&t.d.fiftyHertz, value == mains50); value != mains50 {
 				t.noMains = value
 			}
 			return nil

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/iidc/firewire"
@@ -22,11 +21,6 @@ const (
 	requestRegister = 0x7f
 	videoEndpoint   = 0x81
 	usbTries        = 3
-
-	// The endpoint is drained in pieces that even the slowest mode fills within drainQuiet.
-	drainSize  = 16 << 10
-	drainQuiet = 100 * time.Millisecond
-	drainLimit = 5 * time.Second
 )
 
 var usbProducts = map[uint16]string{
@@ -156,110 +150,3 @@ func (l *usbLink) fastest() firewire.Speed { return firewire.S800 }
 func (l *usbLink) maxPacket(firewire.Speed) int  { return highHalf.max() }
 func (l *usbLink) newCarrier(s *session) carrier { return &bulk{session: s, link: l} }
 func (l *usbLink) close() error                  { return l.dev.Close() }
-
-// bulk carries a stream on the bulk endpoint.
-type bulk struct {
-	*session
-	link  *usbLink
-	shape framer.Shape
-	size  int // of a transfer
-	pipe  usb.Pipe
-}
-
-func (c *bulk) open(ctx context.Context) error {
-	c.shape = c.setting.shape()
-	if c.link.dev.Info().Speed == usb.SuperSpeed {
-		c.shape.PacketSize, c.shape.Packets = c.shape.Image, 1 // these send no padding
-	}
-	// One transfer for each frame, so that a single frame completes one even if nothing marks its end.
-	unit := c.link.endpoint.MaxPacketSize
-	c.size = divideUp(c.shape.PacketSize*c.shape.Packets, unit) * unit
-	if err := c.drain(ctx); err != nil {
-		return fmt.Errorf("empty the video endpoint: %w", err)
-	}
-	pipe, err := c.link.dev.Bulk(ctx, videoEndpoint, c.size)
-	if err != nil {
-		return fmt.Errorf("receive video: %w", err)
-	}
-	c.pipe = pipe
-	return nil
-}
-
-// drain reads what is left of earlier frames, until the stopped camera falls silent.
-func (c *bulk) drain(ctx context.Context) error {
-	unit, now := c.link.endpoint.MaxPacketSize, c.device.port.clock.Now
-	pipe, err := c.link.dev.Bulk(ctx, videoEndpoint, divideUp(drainSize, unit)*unit)
-	if err != nil {
-		return err
-	}
-	defer pipe.Close()
-
-	wait := drainQuiet
-	if !c.device.port.clock.Paced() {
-		wait = time.Millisecond / 2 // its time runs far ahead of ours
-	}
-	for began, heard := now(), now(); now().Sub(heard) < drainQuiet; {
-		brief, cancel := context.WithTimeout(ctx, wait)
-		packets, err := pipe.Read(brief)
-		cancel()
-		switch {
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case errors.Is(err, context.DeadlineExceeded):
-		case err != nil:
-			return err
-		case !slices.ContainsFunc(packets, func(p usb.Packet) bool { return len(p.Data) > 0 }):
-		case now().Sub(began) > drainLimit:
-			return fmt.Errorf("%w: the camera is still sending %v after it was stopped; plug it in again", capture.ErrTimeout, drainLimit)
-		default:
-			heard = now()
-		}
-	}
-	return nil
-}
-
-func (c *bulk) close() (err error) {
-	if c.pipe != nil {
-		err, c.pipe = c.pipe.Close(), nil
-	}
-	return err
-}
-
-func (c *bulk) run(ctx context.Context) error {
-	frames := framer.NewBulk(c.shape, &c.painter)
-	size := c.shape.PacketSize * c.shape.Packets
-	if c.link.marking == framer.Unmarked || c.link.markedSize == size {
-		frames.Marking = c.link.marking
-	}
-	defer func() { c.link.marking, c.link.markedSize = frames.Marking, size }()
-	for {
-		transfers, err := c.pipe.Read(ctx)
-		if err != nil {
-			return err
-		}
-		frames.Wary = c.freeRunning()
-		now := transfers[len(transfers)-1].Time
-		for i := range transfers {
-			if t := &transfers[i]; !frames.Feed(t, len(t.Data) < c.size) {
-				if err := c.device.turn.take(ctx, func() error { return c.realign(ctx) }); err != nil {
-					return fmt.Errorf("find the start of a frame: %w", err)
-				}
-				frames.Restart()
-				break
-			}
-		}
-		c.painter.Tick(ctx, now)
-	}
-}
-
-// realign restarts the camera, which then begins with the start of a frame.
-func (c *bulk) realign(ctx context.Context) error {
-	c.device.port.log.Debug("iidc: restarting the camera to find the start of a frame")
-	if err := errors.Join(c.halt(ctx), c.close()); err != nil {
-		return err
-	}
-	if err := c.open(ctx); err != nil {
-		return err
-	}
-	return c.enable(ctx)
-}

@@ -243,6 +243,25 @@ func TestReplayGivesWhatWasCaptured(t *testing.T) {
 	}
 }
 
+func TestReplayOfFramesWithoutPadding(t *testing.T) {
+	cfg := capture.Config{Width: 128, Height: 64, Format: capture.Gray, FPS: 35}
+	recording, live := record(t, onUSB, cfg)
+	for _, transfer := range recording.list {
+		for i, p := range transfer.Packets {
+			if len(p.Data) == cfg.Width*cfg.Height {
+				t.Fatal("the frames have no padding to take away")
+			}
+			transfer.Packets[i].Data = p.Data[:min(len(p.Data), cfg.Width*cfg.Height)]
+		}
+	}
+	dev, err := iidc.Replay(t.Context(), &recording, nil)
+	must(t, err)
+	defer dev.Close()
+	if pictures, lost := playAll(t, dev, dev.Modes()[0]); !holds(pictures, live[0]) {
+		t.Errorf("%d frames, and %v lost", len(pictures), lost)
+	}
+}
+
 func TestReplayConforms(t *testing.T) {
 	recording, _ := record(t, onUSB, small)
 	devicetest.Conform(t, func() capture.Device {

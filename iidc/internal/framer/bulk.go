@@ -25,13 +25,16 @@ const unmarkedAfter = 4
 //
 // With marks, a frame is what lies between two of them, if its size is right.
 // Without, Bulk can only count bytes from where the camera was started, and asks
-// for a restart when that count is in doubt.
+// for a restart when that count is in doubt. It does not go by time, which on USB is
+// only the host's: a camera that drops a mark and exactly a frame's bytes fools it.
 type Bulk struct {
 	// Marking is learnt as frames pass. It may be carried from stream to stream.
 	Marking Marking
 	// Wary holds a frame back while the marking is unknown, since a camera's first
 	// stream may start mid-frame. It suits only a camera that runs freely.
 	Wary bool
+	// Lenient also takes a marked frame that lacks its padding, as at SuperSpeed.
+	Lenient bool
 
 	sink    Sink
 	picture []byte
@@ -124,8 +127,11 @@ func (f *Bulk) countBytes(data []byte, short bool) (aligned bool) {
 	return true
 }
 
-// whole reports whether the bytes so far are a frame, with or without its padding.
-func (f *Bulk) whole() bool { return f.filled == f.size || f.filled == len(f.picture) }
+// whole reports whether the bytes so far are a frame. After an error they start
+// somewhere inside one, so their number proves nothing.
+func (f *Bulk) whole() bool {
+	return !f.counted && (f.filled == f.size || f.Lenient && f.filled == len(f.picture))
+}
 
 func (f *Bulk) append(data []byte) {
 	copy(f.picture[min(f.filled, len(f.picture)):], data)
@@ -142,7 +148,7 @@ func (f *Bulk) deliver() {
 // drop counts the frames that the bytes since the last mark belong to.
 func (f *Bulk) drop() {
 	frames := max((f.filled+f.size-1)/f.size, 1)
-	if f.counted {
+	if f.counted && f.filled < f.size {
 		frames--
 	}
 	for range frames {

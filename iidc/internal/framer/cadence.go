@@ -9,17 +9,10 @@ const maxMissed = 1 << 16
 // It trusts the nominal period only so far: a long shutter stretches it.
 type cadence struct {
 	nominal  time.Duration
-	shortest time.Duration // of all intervals; no loss can make it less than the true period
 	period   time.Duration // zero until the camera has shown one
 	previous time.Duration // the last interval without damage
 	last     time.Time
 }
-
-// forget is for when the camera's timing may have changed.
-func (c *cadence) forget() { c.period, c.previous, c.last = 0, 0, time.Time{} }
-
-// longestPeriod is the longest that a frame can be thought to take.
-func (c *cadence) longestPeriod() time.Duration { return max(c.nominal, c.shortest) }
 
 // start notes the start of a frame, and returns how many have gone missing since
 // the last. If damaged is set, packets are known to have been lost meanwhile.
@@ -27,9 +20,6 @@ func (c *cadence) start(at time.Time, damaged bool) (missed int) {
 	interval, first := at.Sub(c.last), c.last.IsZero()
 	if c.last = at; first || interval <= 0 {
 		return 0
-	}
-	if c.shortest == 0 || interval < c.shortest {
-		c.shortest = interval
 	}
 
 	period := c.period
@@ -52,4 +42,4 @@ func (c *cadence) start(at time.Time, damaged bool) (missed int) {
 	return max(int(periods)-1, 0)
 }
 
-func near(a, b time.Duration) bool { return (a - b).Abs() <= b/8 }
+func near[T ~int | ~int64](a, b T) bool { return max(a-b, b-a) <= b/8 }

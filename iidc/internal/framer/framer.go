@@ -17,8 +17,10 @@ type Shape struct {
 	Image int
 	// PacketSize times Packets is the size of a frame with its padding.
 	PacketSize, Packets int
-	// Period is the least time from one frame to the next.
+	// Period is the least time from one frame to the next. It is Exact if it is the
+	// camera's own, and otherwise only what the bus allows.
 	Period time.Duration
+	Exact  bool
 }
 
 // Sink takes a framer's results.

@@ -18,7 +18,7 @@ const (
 )
 
 var (
-	shape = Shape{Image: picture, PacketSize: size, Packets: packets, Period: period * firewire.CycleTime}
+	shape = Shape{Image: picture, PacketSize: size, Packets: packets, Period: period * firewire.CycleTime, Exact: true}
 	epoch = time.Unix(1e9, 0)
 )
 
@@ -65,10 +65,10 @@ func send(step, period int) (list []firewire.Packet) {
 	return list
 }
 
-func play(t testing.TB, list []firewire.Packet, regular bool) string {
+func play(t testing.TB, shape Shape, list []firewire.Packet, regular bool) string {
 	r := &results{t: t}
 	f := NewPackets(shape, r)
-	f.Retime(regular)
+	f.Retime(shape.Period, regular)
 	for i := range list {
 		f.Feed(&list[i])
 		f.Heard(list[i].Time)
@@ -99,37 +99,53 @@ func TestPackets(t *testing.T) {
 			list []firewire.Packet
 			want string
 		}{
-			"sound":                       {sent(), "01234567"},
-			"one lost":                    {without(sent(), 19, 19), "01x34567"},
-			"the last lost":               {without(sent(), 63, 63), "0123456x"},
-			"a whole frame lost":          {without(sent(), 24, 31), "012x4567"},
-			"a frame's worth lost":        {without(sent(), 20, 27), "01xx4567"},
-			"three frames' worth lost":    {without(sent(), 20, 43), "01xxxx67"},
-			"filled up from the next":     {without(sent(), 19, 19, 24, 24), "01xx4567"},
-			"two runs that fit":           {without(sent(), 18, 20, 24, 28), "01xx4567"},
-			"starts mid-frame":            {without(sent(), 0, 2), "x1234567"},
-			"one cut":                     {resized(sent(), 3, 19, 19), "01x34567"},
-			"the first cut":               {resized(sent(), 3, 16, 16), "01x34567"},
-			"the first cut to nothing":    {resized(sent(), 0, 16, 16), "01x34567"},
-			"only padding cut":            {resized(sent(), 2, 23, 23), "01234567"},
-			"more than the padding cut":   {resized(sent(), 1, 23, 23), "01x34567"},
-			"smaller packets for a while": {resized(sent(), 2, 16, 31), "01mm4567"},
-			"larger packets for a while":  {resized(sent(), 8, 16, 31), "01mm4567"},
+			"sound":                        {sent(), "01234567"},
+			"one lost":                     {without(sent(), 19, 19), "01x34567"},
+			"the last lost":                {without(sent(), 63, 63), "0123456x"},
+			"a whole frame lost":           {without(sent(), 24, 31), "012x4567"},
+			"a frame's worth lost":         {without(sent(), 20, 27), "01xx4567"},
+			"three frames' worth lost":     {without(sent(), 20, 43), "01xxxx67"},
+			"filled up from the next":      {without(sent(), 19, 19, 24, 24), "01xx4567"},
+			"two runs that fit":            {without(sent(), 18, 20, 24, 28), "01xx4567"},
+			"all but one of the next lost": {without(sent(), 19, 19, 24, 24, 26, 31), "01xx4567"},
+			"starts mid-frame":             {without(sent(), 0, 2), "x1234567"},
+			"one cut":                      {resized(sent(), 3, 19, 19), "01x34567"},
+			"the first cut":                {resized(sent(), 3, 16, 16), "01x34567"},
+			"the first cut to nothing":     {resized(sent(), 0, 16, 16), "01x34567"},
+			"only padding cut":             {resized(sent(), 2, 23, 23), "01234567"},
+			"more than the padding cut":    {resized(sent(), 1, 23, 23), "01x34567"},
+			"smaller packets for a while":  {resized(sent(), 2, 16, 31), "01mm4567"},
+			"larger packets for a while":   {resized(sent(), 8, 16, 31), "01mm4567"},
 		} {
-			if got := play(t, test.list, true); got != test.want {
+			if got := play(t, shape, test.list, true); got != test.want {
 				t.Errorf("%s, a packet every %d cycles: %s, want %s", name, step, got, test.want)
 			}
 		}
 	}
 }
 
-func TestSlowCameraLosesNothing(t *testing.T) {
-	for _, timing := range [][2]int{{1, 2 * period}, {1, 50 * period}, {9, 4 * period}} {
-		if got := play(t, send(timing[0], timing[1]), true); got != "01234567" {
-			t.Errorf("step and period %v: %s", timing, got)
+func TestSlowCamera(t *testing.T) {
+	guess := shape
+	guess.Exact = false
+	for name, test := range map[string]struct {
+		shape Shape
+		list  []firewire.Packet
+		want  string
+	}{
+		"a long shutter":                {shape, send(1, 2*period), "01234567"},
+		"a very long one":               {shape, send(1, 50*period), "01234567"},
+		"slower than the bus":           {guess, send(9, 4*period), "01234567"},
+		"slower than the bus, a splice": {guess, without(send(9, 4*period), 20, 27), "01xx4567"},
+		"a splice at once":              {guess, without(send(1, 4*period+7), 4, 11), "x234567"},
+	} {
+		if got := play(t, test.shape, test.list, true); got != test.want {
+			t.Errorf("%s: %s, want %s", name, got, test.want)
 		}
 	}
-	if got := play(t, without(send(1, period), 24, 39), false); got != "012567" {
+	if got := play(t, shape, send(9, 4*period), false); got != "xxxx4567" {
+		t.Errorf("slower than it says: %s", got)
+	}
+	if got := play(t, shape, without(send(1, period), 24, 39), false); got != "012567" {
 		t.Errorf("a triggered camera that pauses: %s", got)
 	}
 }
@@ -164,7 +180,7 @@ func FuzzPackets(f *testing.F) {
 				list = append(list, p)
 			}
 		}
-		if got := play(t, list, true); len(got) > 8 && choice[1] == period {
+		if got := play(t, shape, list, true); len(got) > 8 && choice[1] == period {
 			t.Errorf("8 frames give %s", got)
 		}
 	})
@@ -186,18 +202,19 @@ func TestBulk(t *testing.T) {
 		want      string // with r for a restart
 		learnt    Marking
 	}{
-		"short packets":     {Unknown, true, []transfer{{0, 0, full, '.'}, {1, 0, full, '.'}}, "01", Marked},
-		"empty packets":     {Unknown, true, []transfer{{0, 0, full, 0}, {0, 0, 0, '.'}, {1, 0, full, 0}, {1, 0, 0, '.'}}, "01", Marked},
-		"no padding":        {Unknown, false, []transfer{{0, 0, picture, '.'}, {1, 0, picture, '.'}}, "01", Marked},
-		"mid-frame":         {Unknown, true, []transfer{{0, 9, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
-		"mid-frame, no end": {Unknown, true, []transfer{{0, 9, full, 0}, {1, 0, full, 0}, {0, 0, full, 0}, {1, 0, full, 0}}, "r01", Unmarked},
-		"triggered":         {Unknown, false, []transfer{{0, 0, full, 0}}, "0", Unknown},
-		"straddling":        {Unmarked, true, []transfer{{0, 0, 9, 0}, {0, 9, full, 0}, {1, 0, full, 0}}, "01", Unmarked},
-		"lost with its end": {Marked, true, []transfer{{0, 0, 9, 0}, {1, 0, full - 9, 0}, {1, full - 9, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
-		"error":             {Marked, true, []transfer{{0, 0, 9, '!'}, {0, 9, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
-		"error, no end":     {Unmarked, true, []transfer{{0, 0, 9, '!'}, {0, 0, full, 0}}, "xr0", Unmarked},
-		"short, no end":     {Unmarked, true, []transfer{{0, 0, 9, '.'}, {0, 0, full, 0}}, "xr0", Unmarked},
-		"ends stop coming":  {Marked, true, slices.Repeat([]transfer{{0, 0, full, 0}}, 5), "xxxxxr", Unknown},
+		"short packets":              {Unknown, true, []transfer{{0, 0, full, '.'}, {1, 0, full, '.'}}, "01", Marked},
+		"empty packets":              {Unknown, true, []transfer{{0, 0, full, 0}, {0, 0, 0, '.'}, {1, 0, full, 0}, {1, 0, 0, '.'}}, "01", Marked},
+		"as much lost as is padding": {Marked, true, []transfer{{0, full - picture, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
+		"mid-frame":                  {Unknown, true, []transfer{{0, 9, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
+		"mid-frame, no end":          {Unknown, true, []transfer{{0, 9, full, 0}, {1, 0, full, 0}, {0, 0, full, 0}, {1, 0, full, 0}}, "r01", Unmarked},
+		"triggered":                  {Unknown, false, []transfer{{0, 0, full, 0}}, "0", Unknown},
+		"straddling":                 {Unmarked, true, []transfer{{0, 0, 9, 0}, {0, 9, full, 0}, {1, 0, full, 0}}, "01", Unmarked},
+		"lost with its end":          {Marked, true, []transfer{{0, 0, 9, 0}, {1, 0, full - 9, 0}, {1, full - 9, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
+		"error":                      {Marked, true, []transfer{{0, 0, 9, '!'}, {0, 9, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
+		"error, then a splice":       {Marked, true, []transfer{{0, 0, 9, '!'}, {0, 9, 12, 0}, {1, 3, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
+		"error, no end":              {Unmarked, true, []transfer{{0, 0, 9, '!'}, {0, 0, full, 0}}, "xr0", Unmarked},
+		"short, no end":              {Unmarked, true, []transfer{{0, 0, 9, '.'}, {0, 0, full, 0}}, "xr0", Unmarked},
+		"ends stop coming":           {Marked, true, slices.Repeat([]transfer{{0, 0, full, 0}}, 5), "xxxxxr", Unknown},
 	} {
 		r := &results{t: t}
 		f := NewBulk(shape, r)
@@ -232,7 +249,7 @@ func FuzzBulk(f *testing.F) {
 			short := marks && place%full == 0
 			if piece>>6 == 1 {
 				p.Err = usb.ErrTransfer
-			} else if piece>>6 == 2 && framer.Marking != Unknown {
+			} else if piece>>6 == 2 && framer.Marking != Unknown && len(p.Data) > 1 {
 				p.Data, short = p.Data[:len(p.Data)-1], true
 			}
 			if !framer.Feed(&p, short) {

@@ -7,8 +7,13 @@ import (
 	"github.com/fieldgrab/fieldgrab/internal/stream"
 )
 
-// leastPatience is the shortest silence after which an unfinished frame is given up.
-const leastPatience = 100 * time.Millisecond
+const (
+	// leastPatience is the shortest silence after which an unfinished frame is given up.
+	leastPatience = 100 * time.Millisecond
+	// slowAfter is how many frames in a row must take equally long, and too long,
+	// before that is put down to the camera.
+	slowAfter = 4
+)
 
 type phase uint8
 
@@ -38,8 +43,11 @@ type Packets struct {
 	started, seen time.Time // the frame's first packet, and the latest
 	cycle         uint16    // of the latest packet
 	span          int       // cycles from the first packet to the latest
-	shortestStep  int
 	longestStep   int
+
+	usualSpan int // of the last good frame, or -1
+	slowSpan  int // of the last that took too long
+	slowRun   int // how many in a row took about as long
 
 	damaged   bool // something was dropped since the last start
 	headless  int  // how many of those frames had no start
@@ -49,14 +57,14 @@ type Packets struct {
 
 // NewPackets returns a framer that expects frames at a steady rate.
 func NewPackets(shape Shape, sink Sink) *Packets {
-	return &Packets{shape: shape, sink: sink, picture: make([]byte, shape.Image), cadence: cadence{nominal: shape.Period}, regular: true}
+	return &Packets{shape: shape, sink: sink, picture: make([]byte, shape.Image), cadence: cadence{nominal: shape.Period}, regular: true, usualSpan: -1}
 }
 
-// Retime says that the camera's timing may have changed, and whether frames now
-// come at a steady rate. Only then does a gap count as frames lost.
-func (f *Packets) Retime(regular bool) {
-	f.cadence.forget()
-	f.regular = regular
+// Retime says that the camera's timing may have changed, to the given period at
+// least, and whether frames now come at a steady rate. Only then does a gap count
+// as frames lost.
+func (f *Packets) Retime(period time.Duration, regular bool) {
+	f.shape.Period, f.cadence, f.regular = period, cadence{nominal: period}, regular
 }
 
 // WrongSize returns the size of the camera's packets if it has been sending
@@ -78,7 +86,7 @@ func (f *Packets) Feed(p *firewire.Packet) {
 		f.take(p)
 	case f.phase == filling:
 		f.span += step
-		f.shortestStep, f.longestStep = min(f.shortestStep, step), max(f.longestStep, step)
+		f.longestStep = max(f.longestStep, step)
 		f.take(p)
 	case f.phase == spoilt:
 	case f.phase == between && adjacent: // more padding than the camera announced
@@ -114,14 +122,15 @@ func (f *Packets) End() {
 
 func (f *Packets) start(at time.Time) {
 	f.End()
-	if missed := f.cadence.start(at, f.damaged); f.regular {
+	// A slow camera's frames are dropped for a while, though no packet is lost.
+	if missed := f.cadence.start(at, f.damaged && f.slowRun < 2); f.regular {
 		for range missed - f.headless {
 			f.sink.Drop(stream.Transport)
 		}
 	}
 	f.damaged, f.headless = false, 0
 	f.phase, f.started, f.count, f.oddLength = filling, at, 0, 0
-	f.span, f.shortestStep, f.longestStep = 0, firewire.CycleWrap, 0
+	f.span, f.longestStep = 0, 0
 }
 
 func (f *Packets) take(p *firewire.Packet) {
@@ -159,21 +168,36 @@ func (f *Packets) take(p *firewire.Packet) {
 	}
 }
 
-// tookTwoFrames reports whether the packets began in one frame and ended with a
-// later one. Evenly spaced packets are only a slow sensor's.
+// tookTwoFrames reports whether the packets may have begun in one frame and ended
+// in a later one, which takes longer than a period.
 func (f *Packets) tookTwoFrames() bool {
-	if f.count > 2 && f.longestStep <= 2*f.shortestStep+1 {
+	limit := int(f.shape.Period / firewire.CycleTime)
+	switch {
+	case f.usualSpan > limit, f.usualSpan >= 0 && !f.shape.Exact:
+		limit = max(limit, f.usualSpan+f.usualSpan/4)
+	case !f.shape.Exact && (f.count <= 2 || 2*f.longestStep <= f.span):
+		return false // nothing is known of this sensor yet, and no gap stands out
+	}
+	if f.span <= limit {
 		return false
 	}
-	return f.span > int(f.cadence.longestPeriod()/firewire.CycleTime)+(f.count-1)/2
+	if !near(f.span, f.slowSpan) {
+		f.slowRun = 0
+	}
+	f.slowSpan = f.span
+	f.slowRun++
+	return f.slowRun <= slowAfter
 }
 
 func (f *Packets) deliver() {
-	f.phase, f.wrongSize = between, 0
+	f.phase, f.wrongSize, f.usualSpan, f.slowRun = between, 0, f.span, 0
 	f.sink.Frame(f.picture, f.started)
 }
 
 func (f *Packets) drop(cause stream.Cause) {
+	if f.count != f.shape.Packets || f.phase != filling {
+		f.slowRun = 0 // packets are being lost, so splices are likely
+	}
 	f.phase, f.damaged = spoilt, true
 	f.sink.Drop(cause)
 }
