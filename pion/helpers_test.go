@@ -1,6 +1,7 @@
 package pion
 
 import (
+	"bytes"
 	"context"
 	"image"
 	"testing"
@@ -86,12 +87,8 @@ func readCard(t *testing.T, r video.Reader) (*capture.Frame, int) {
 
 func isBlack(f *capture.Frame) bool {
 	img := f.Image.(*image.YCbCr)
-	for i, y := range img.Y {
-		if y != 16 || img.Cb[i/4] != 128 || img.Cr[i/4] != 128 {
-			return false
-		}
-	}
-	return true
+	all := func(plane []byte, v byte) bool { return bytes.Count(plane, []byte{v}) == len(plane) }
+	return all(img.Y, 16) && all(img.Cb, 128) && all(img.Cr, 128)
 }
 
 // script is a device whose one mode plays what a test writes.

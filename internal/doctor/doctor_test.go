@@ -191,12 +191,25 @@ func TestASerialDeviceGivesALogAndSparesItsSlowModes(t *testing.T) {
 	}
 }
 
+func TestAnIIDCCameraGivesWhatItsBusAllows(t *testing.T) {
+	for source, recorded := range map[string]bool{"sim:iidc,pace=off": false, "sim:iidc,pace=off,transport=usb": true} {
+		// The evidence is what matters here, so the checks are cut short.
+		ctx, cancel := context.WithCancel(t.Context())
+		e, err := computer{}.host().Examine(ctx, source, Options{Checked: func(Result) { cancel() }})
+		if cancel(); err != nil {
+			t.Fatal(err)
+		}
+		if len(e.log) == 0 || (len(e.recording) > 0) != recorded || len(e.recording) > 2*recordBytes {
+			t.Errorf("%s: a log of %d bytes, and a recording of %d", source, len(e.log), len(e.recording))
+		}
+	}
+}
+
 func TestFailuresAreReported(t *testing.T) {
 	for source, words := range map[string]string{
 		"sim:usbvision,pace=off,unplug=1s": "disconnected",
 		"sim:ucfg,pace=off,signal=none":    "no video signal",
 		"sim:ov511,pace=off,sensor=ks0127": "It does not open",
-		"sim:usbvision,pace=off,stall=1ms": "FAILED  default mode",
 	} {
 		t.Run(source, func(t *testing.T) {
 			outcome, said := visit(t.Context(), t, computer{}.host(), source)

@@ -43,7 +43,9 @@ func (v *Viewer) Serve(ctx context.Context, l net.Listener, hosts Hosts) error {
 	if server.Shutdown(patience) != nil {
 		server.Close()
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
 
