@@ -40,7 +40,7 @@ var _ capture.Device = (*Device)(nil)
 func Open(ctx context.Context, r io.Reader, opts *Options) (*Device, error) {
 	in, err := newInput(r, opts)
 	if err != nil {
-		closeReader(r)
+		_ = closeReader(r) // the first error says more
 		return nil, err
 	}
 	d := &Device{in: in}
@@ -48,7 +48,7 @@ func Open(ctx context.Context, r io.Reader, opts *Options) (*Device, error) {
 		err = d.describe(d.unread)
 	}
 	if err != nil {
-		closeReader(r)
+		_ = closeReader(r) // the first error says more
 		return nil, fmt.Errorf("bt656: %w", err)
 	}
 	return d, nil

@@ -188,6 +188,9 @@ func (t *table) readHeader(above []row) (stated []int) {
 
 var rangePattern = regexp.MustCompile(`\s*[\[(<](\d{1,3})\s*(?::|\.\.)\s*(\d{1,3})[\])>]$`)
 
+// namesBus reports whether the header has a name such as data[7:0], as no title would.
+func (t *table) namesBus() bool { return slices.ContainsFunc(t.header, rangePattern.MatchString) }
+
 func (t *table) addColumn(column int, isBit bool, radix, stated int) {
 	s := signal{names: []string{t.header[column]}, origin: column}
 	if m := rangePattern.FindStringSubmatch(s.names[0]); m != nil {

@@ -189,7 +189,7 @@ var isSpace = func() (t [256]bool) {
 // words yields the words of a line, less comments and any address column.
 func (l *hexLexer) words(line []byte) func(yield func([]byte) bool) {
 	return func(yield func([]byte) bool) {
-		if l.skipping == l.in.number {
+		if l.skipping == l.in.number || !l.inBlock && bytes.HasPrefix(line, []byte("; ")) { // a COE file's comment
 			return
 		}
 		if l.listing != nil {

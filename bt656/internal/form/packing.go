@@ -169,6 +169,9 @@ func sniff(data []byte, choices []packing) (best reading, rival *packing) {
 				best.line = bytes.Clone(r.line)
 			case order == 0 && r.Lines > 0 && !bytes.HasPrefix(r.line, best.line) && !bytes.HasPrefix(best.line, r.line):
 				rival = p
+			case order == 0 && r.Lines > 0 && phase < best.phase: // the same words, and one more
+				r.line = best.line
+				best = r
 			}
 			if p.bytes == 1 && conclusive(r.Evidence) {
 				return best, nil

@@ -132,12 +132,18 @@ func (f *Reader) guess(sample []byte, form string) (g textGuess) {
 			g.Evidence = g.wiring.Evidence
 		}
 	}
-	if form == CSV || conclusive(g.Evidence) {
+	named := g.table != nil && g.table.named
+	switch {
+	case form == CSV:
+		return g
+	case g.table == nil || g.table.delimiter == ' ': // with spaces, a comment passes for columns
+	case conclusive(g.Evidence) || g.table.namesBus():
 		return g
 	}
-	named := g.table != nil && g.table.named
 	if h := findHex(sample, &f.opts); h != nil {
-		if order := compare(h.Evidence, g.Evidence); order > 0 || order == 0 && !named {
+		const chance = 2 // lines that a table's counters and data may spell between them
+		order := compare(h.Evidence, g.Evidence)
+		if conclusive(h.Evidence) || order >= 0 && (!named || h.Lines > chance) {
 			return textGuess{Evidence: h.Evidence, hex: h}
 		}
 	}

@@ -96,6 +96,9 @@ func (r *recording) mayHoldCodes(b bus) bool {
 	if len(b.signals) > 1 {
 		return !slices.ContainsFunc(b.signals[len(b.signals)-8:], func(i int) bool { return len(r.changes[i]) < 2 })
 	}
+	if counts(r.changes[b.signals[0]]) { // 00007FFF and 00008000 spell a timing code
+		return false
+	}
 	return slices.ContainsFunc(r.changes[b.signals[0]], func(c change) bool {
 		if b.width < 16 {
 			return byte(c.value>>(b.width-8)) == 0xff

@@ -86,7 +86,7 @@ func (f *Format) Aspect(widescreen bool) capture.Ratio {
 	if widescreen {
 		r = r.Mul(4, 3)
 	}
-	if !f.Interlaced {
+	if !f.Interlaced && f.Heights[0] <= f.Standard().Lines/2 { // each field fills the screen
 		r = r.Mul(1, 2)
 	}
 	return r

@@ -17,7 +17,8 @@ func (s *survey) add(f *Field) {
 	}
 }
 
-// interlaced reports whether F alternates. One field alone does not tell.
+// interlaced reports whether F alternates. One field alone tells only if it
+// is too long to be one.
 func (s *survey) interlaced() bool {
 	alternations := 0
 	for i := 1; i < len(s.fields); i++ {
@@ -26,7 +27,8 @@ func (s *survey) interlaced() bool {
 		}
 	}
 	if len(s.fields) < 2 {
-		return s.timing.Standard().Lines != 0
+		lines := s.timing.Standard().Lines
+		return lines != 0 && (len(s.fields) == 0 || s.fields[0].Lines <= lines/2)
 	}
 	return 2*alternations >= len(s.fields)-1
 }

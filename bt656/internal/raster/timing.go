@@ -122,13 +122,15 @@ func measure(marks []mark) (t Timing, lines int) {
 // tie goes to a favourite, or else to the largest: faults mostly lose words.
 func commonest(values []int, favourites ...int) (value, count int) {
 	slices.Sort(values)
-	for i, n := 0, 0; i < len(values); i += n {
-		for n = 1; i+n < len(values) && values[i+n] == values[i]; {
+	for i := 0; i < len(values); {
+		n := 1
+		for i+n < len(values) && values[i+n] == values[i] {
 			n++
 		}
 		if n > count || n == count && !slices.Contains(favourites, value) {
 			value, count = values[i], n
 		}
+		i += n
 	}
 	return value, count
 }
