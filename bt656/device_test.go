@@ -156,6 +156,37 @@ func TestNonInterlacedSource(t *testing.T) {
 	}
 }
 
+// A decoder that deinterlaces keeps the standard's lines, and sends them all in one field.
+func TestProgressiveSource(t *testing.T) {
+	s := signal{625, 280, 1440, [2]int{1 << 30, 0}, [][2]int{{45, 620}}}
+	frames, _ := play(t, s.frames(1), nil, capture.Config{})
+	if expect(t, frames, s.rows(0, 576, 45)); frames[0].Aspect != (capture.Ratio{Num: 12, Den: 11}) {
+		t.Errorf("aspect = %v", frames[0].Aspect)
+	}
+}
+
+func TestFramesOfAnotherSizeAreNotDelivered(t *testing.T) {
+	for _, c := range []struct {
+		first, second signal
+		height        int
+		from          []int
+	}{
+		{pal, ntsc, 576, []int{23, 336}},
+		{ntsc, pal, 486, []int{283, 21}},
+		{sensor(64, 80), sensor(32, 80), 80, []int{4}},
+		{sensor(64, 80), sensor(64, 40), 80, []int{4}},
+	} {
+		frames, lost := play(t, slices.Concat(c.first.frames(4), c.second.frames(2), c.first.frames(1)), nil, capture.Config{})
+		var want [][]byte
+		for frame := range 5 {
+			want = append(want, c.first.rows(frame%4, c.height, c.from...))
+		}
+		if expect(t, frames, want...); lost.Total() != 2 {
+			t.Errorf("lost %v", lost)
+		}
+	}
+}
+
 func TestSensorSizedPictures(t *testing.T) {
 	for _, size := range [][2]int{{640, 480}, {16, 8}, {1280, 20}, {8192, 2}} {
 		for _, unprotected := range []bool{false, true} {

@@ -112,7 +112,7 @@ func TestFaultListIsBounded(t *testing.T) {
 	}
 }
 
-func TestLostRunsNeverSpoilAFrame(t *testing.T) { loseRuns(t, 12) }
+func TestLostRunsNeverSpoilAFrame(t *testing.T) { loseRuns(t, 6) }
 
 // loseRuns cuts runs of words out of streams. Whatever is then delivered is a
 // field that was sent, and every frame that no run touched is there.

@@ -151,9 +151,6 @@ func expect(t testing.TB, frames []*capture.Frame, want ...[]byte) {
 	}
 }
 
-// pipe hides that a reader can seek.
-type pipe struct{ io.Reader }
-
 // endless repeats its bytes.
 type endless struct {
 	data []byte

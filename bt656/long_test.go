@@ -26,6 +26,16 @@ func TestLongADV7282InEveryForm(t *testing.T) {
 	throughTools(t, words, func(t *testing.T, dump []byte) { expectADV7282(t, dump) })
 }
 
+func TestLongEveryFormAtOtherAlignments(t *testing.T) { tryForms(t, 0, 22, 47) }
+
+// Its sample numbers run far enough to spell timing codes of their own.
+func TestLongOversampledTableWithNoClock(t *testing.T) {
+	twice := each("", 1, func(dst []byte, _ int, w []byte) []byte { return append(dst, w[0], w[0]) })
+	if err := failure(t, textWriters["Vivado"](twice(palFrame[:36000])), bt656.Options{}); err == nil || !strings.Contains(err.Error(), "faster than its clock") {
+		t.Error(err)
+	}
+}
+
 func TestLongHabitsInEveryText(t *testing.T) { tryHabits(t, slices.Sorted(maps.Keys(textWriters))...) }
 
 func TestLongLostRuns(t *testing.T) { loseRuns(t, 200) }

@@ -131,6 +131,12 @@ var textWriters = map[string]writer{
 	"hex, $readmemh addresses": each("", 16, func(dst []byte, i int, w []byte) []byte {
 		return fmt.Appendf(dst, "@%08X // from %d\n% x\n", 0x1000+i, i, w)
 	}),
+	"hex, mostly with comments": each("", 1, func(dst []byte, i int, w []byte) []byte {
+		if i%100 == 99 {
+			return fmt.Appendf(dst, "%x\n; a note\n# another\n", w)
+		}
+		return fmt.Appendf(dst, "%x // word %d\n", w, i)
+	}),
 	"hex words, first byte lowest": each("", 4, func(dst []byte, _ int, w []byte) []byte {
 		return fmt.Appendf(dst, "%08x\n", binary.LittleEndian.Uint32(w))
 	}),

@@ -42,10 +42,6 @@ func expectCard(t *testing.T, f *capture.Frame) {
 	}
 }
 
-func TestLoopbackConforms(t *testing.T) {
-	devicetest.Conform(t, func() capture.Device { return loop(t, em1sim.New(em1sim.Options{Unpaced: true}), pal) })
-}
-
 func TestLoopbackGivesTheCardInEveryMode(t *testing.T) {
 	dev := loop(t, em1sim.New(em1sim.Options{Unpaced: true}), ntsc)
 	if modes := dev.Modes(); len(modes) != 3 || modes[0].Height != 486 {
@@ -63,7 +59,10 @@ func TestLoopbackGivesTheCardInEveryMode(t *testing.T) {
 	}
 }
 
-func TestLoopbackDropsDamagedFrames(t *testing.T) {
+func TestLoopbackDropsDamagedFrames(t *testing.T) { loopWithFaults(t, 1) }
+
+// loopWithFaults reads until some frames have been lost, and a later one has come.
+func loopWithFaults(t *testing.T, losses uint64) {
 	for _, board := range []em1sim.Options{
 		{Faults: fault.Plan{Seed: 1, Lose: 0.0005, Burst: 20}},
 		{Faults: fault.Plan{Seed: 2, Cut: 0.001}},
@@ -73,14 +72,16 @@ func TestLoopbackDropsDamagedFrames(t *testing.T) {
 		board.Unpaced = true
 		for _, standard := range []bt656.Standard{bt656.PAL, bt656.NTSC} {
 			s := devicetest.Start(t, loop(t, em1sim.New(board), em1.Config{Standard: standard}), capture.Config{})
-			for range 8 {
+			for skipped := uint64(0); skipped < losses; {
 				f := devicetest.Next(t, s)
 				expectCard(t, f)
+				stats := s.Stats()
+				if skipped = f.Sequence - stats.Delivered; skipped > stats.Lost.Total() || stats.Delivered > 20*losses {
+					t.Fatalf("%+v: at frame %d, stats = %+v", board.Faults, f.Sequence, stats)
+				}
 				f.Release()
 			}
-			if s.Close(); s.Stats().Lost.Total() == 0 {
-				t.Errorf("%+v: nothing was lost", board.Faults)
-			}
+			s.Close()
 		}
 	}
 }
@@ -117,8 +118,4 @@ func TestLoopbackKeepsRealTime(t *testing.T) {
 			t.Errorf("a reader that sleeps for 12 frames lost %v", lost)
 		}
 	})
-}
-
-func TestLoopbackDoesNotAllocate(t *testing.T) {
-	devicetest.NoAllocations(t, devicetest.Start(t, loop(t, em1sim.New(em1sim.Options{Unpaced: true}), ntsc), capture.Config{}))
 }

@@ -78,7 +78,6 @@ func (b board) mapBlock(loc Location) (Block, error) {
 }
 
 func TestMapReachesRegistersAndMemory(t *testing.T) {
-	defer devicetest.NoLeaks(t)()
 	for _, c := range []struct {
 		loc                Location
 		regFile, memFile   string
@@ -90,7 +89,7 @@ func TestMapReachesRegistersAndMemory(t *testing.T) {
 		{Location{Registers: "uio0", Memory: "uio1"}, "uio0", "uio1", 0, 0, 0x5000_0000},
 		{Location{Registers: "mem", Base: 0x2_1100, Memory: "mem", MemoryAddress: 0x8_0010, MemorySize: testMemory}, "mem", "mem", 0x2_1100, 0x8_0010, 0x8_0010},
 	} {
-		b := newBoard(t)
+		b, checkLeaks := newBoard(t), devicetest.NoLeaks(t)
 		block, err := b.mapBlock(c.loc)
 		if err != nil {
 			t.Fatalf("%+v: %v", c.loc, err)
@@ -119,12 +118,13 @@ func TestMapReachesRegistersAndMemory(t *testing.T) {
 		if _, err := block.ReadRegister(0); !errors.Is(err, capture.ErrClosed) {
 			t.Errorf("after Close: %v", err)
 		}
+		checkLeaks()
 	}
 }
 
 func TestMapRefuses(t *testing.T) {
-	defer devicetest.NoLeaks(t)()
 	b := newBoard(t)
+	defer devicetest.NoLeaks(t)()
 	for _, c := range []struct {
 		loc  Location
 		kind error

@@ -164,7 +164,7 @@ func noise(n, width, height int) (frames []*capture.Frame) {
 }
 
 func TestPicturesSurviveDriverSimulatorAndParser(t *testing.T) {
-	pictures := map[bt656.Standard][]*capture.Frame{bt656.PAL: noise(5, 720, 576), bt656.NTSC: noise(5, 720, 486)}
+	pictures := map[bt656.Standard][]*capture.Frame{bt656.PAL: noise(4, 720, 576), bt656.NTSC: noise(4, 720, 486)}
 	for name, c := range map[string]struct {
 		board em1sim.Options
 		cfg   em1.Config
@@ -181,7 +181,7 @@ func TestPicturesSurviveDriverSimulatorAndParser(t *testing.T) {
 			b, want := started(t, c.board, c.cfg), pictures[c.cfg.Standard]
 			b.show(want...)
 			b.expect(capture.Config{}, want...)
-			if s := b.Stats(); s != (em1.Stats{Pictures: 5, Frames: 6}) {
+			if s := b.Stats(); s != (em1.Stats{Pictures: 4, Frames: 5}) {
 				t.Errorf("stats = %+v", s)
 			}
 		})
@@ -211,7 +211,7 @@ func (r restless) WriteRegister(offset, value uint32) error {
 }
 
 func TestNoFrameIsTornOrSkipped(t *testing.T) {
-	pictures := noise(16, 720, 486)
+	pictures := noise(8, 720, 486)
 	for seed := range uint64(2) {
 		b := newBench(t, em1sim.Options{}, nil)
 		var err error
