@@ -15,8 +15,8 @@ import (
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/decode"
 	"github.com/fieldgrab/fieldgrab/internal/convert"
+	"github.com/fieldgrab/fieldgrab/internal/pace"
 	"github.com/fieldgrab/fieldgrab/internal/picture"
-	"github.com/fieldgrab/fieldgrab/internal/viewer/pace"
 )
 
 // repeatAfter is a little under a fifth of a second, so that a late timer does
