@@ -167,7 +167,7 @@ func TestVersions(t *testing.T) {
 }
 
 func TestCutROM(t *testing.T) {
-	for n := range len(twoHeads) {
+	for n := range twoHeads {
 		rom, err := iidc.ParseROM(twoHeads[:n])
 		if n <= 5 {
 			wantError(t, err, capture.ErrInvalid, "ROM")

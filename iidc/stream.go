@@ -173,7 +173,7 @@ func (s *session) program(ctx context.Context) error {
 	}
 	// The speed comes first, since Format 7's packet sizes depend on it.
 	err := d.port.write(ctx, regValue{regChannel, d.channelWord(want.Channel)})
-	if _, onUSB := d.link.(*usbLink); err != nil && !(onUSB && refused(err)) {
+	if _, on1394 := d.link.(*nodeLink); err != nil && (on1394 || !refused(err)) {
 		return err
 	}
 	if err := d.port.write(ctx, regValue{regFormat, choice.with(want.Format)}, regValue{regMode, choice.with(want.Mode)}); err != nil {

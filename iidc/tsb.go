@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/iidc/firewire"
 	"github.com/fieldgrab/fieldgrab/internal/control"
 )
 
@@ -124,7 +125,8 @@ func newTSB(ctx context.Context, d *Device) (*TSB, error) {
 	// One that has the camera now may be programming it.
 	if unlock, err := d.link.lock(ctx, d.camera.Unit); err == nil {
 		defer unlock()
-		if err := d.port.lockEEPROM(ctx); err != nil {
+		// A camera that has no such register has not been unlocked through it either.
+		if err := d.port.lockEEPROM(ctx); err != nil && !errors.Is(err, firewire.AddressError) && !errors.Is(err, firewire.TypeError) {
 			return nil, err
 		}
 	} else if !errors.Is(err, capture.ErrBusy) {

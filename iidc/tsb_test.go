@@ -246,6 +246,18 @@ func (s *vendorSpy) WriteQuadlet(ctx context.Context, address uint64, value uint
 	return s.Node.WriteQuadlet(ctx, address, value)
 }
 
+func TestTSBWithoutSomeRegisters(t *testing.T) {
+	var log warnings
+	camera := plug(t, webcam)
+	camera.Refuse(0xf00, firewire.AddressError)
+	camera.Refuse(0xf04, firewire.AddressError)
+	dev := attach(t, camera, log.options())
+	if nextExact(t, devicetest.Start(t, dev, small), camera); hasControl(dev, capture.TestPattern) || !hasControl(dev, capture.Mains) {
+		t.Errorf("controls = %v", dev.Controls())
+	}
+	log.want(t, "0xf04")
+}
+
 func TestReservedInquiryBitsAreIgnored(t *testing.T) {
 	want, _ := open(t, webcam)
 	camera := plug(t, webcam)
