@@ -249,7 +249,7 @@ func (c Commands) EnableTriggers(ctx context.Context, on bool) error {
 }
 
 // Trigger acts as trigger input 1 to 4 does (TRIG). Success does not show that
-// the board took it; [Device.Trigger] checks that.
+// the board took it; [Device.Fire] checks that.
 func (c Commands) Trigger(ctx context.Context, trigger int) error {
 	if err := checkRange("a trigger", trigger, 1, maxInputs); err != nil {
 		return err

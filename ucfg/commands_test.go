@@ -39,8 +39,8 @@ func TestAllCommands(t *testing.T) {
 	equal(t, "register", must(c.ReadI2C(ctx, 160, 7)), 255)
 	_, err := c.ReadI2C(ctx, 162, 0)
 	wantError(t, err, ucfg.ErrRefused, "I2CR 162 0")
-	check(t, dev.WriteRegister(ctx, 10, 128))
-	equal(t, "decoder register", must(dev.ReadRegister(ctx, 10)), 128)
+	check(t, dev.Advanced().WriteRegister(ctx, 10, 128))
+	equal(t, "decoder register", must(dev.Advanced().ReadRegister(ctx, 10)), 128)
 	equal(t, "inputs", len(must(c.Signals(ctx))), 4)
 
 	check(t, c.Grab(ctx, ucfg.Even))
@@ -129,7 +129,7 @@ func TestOneShotKeepsItsPictureUntilFetched(t *testing.T) {
 	board := newBoard(ucfgsim.Options{Settings: ucfgsim.Settings{OneShot: true, TriggersOff: 0b1000}})
 	board.Trigger(3) // before the program starts
 	dev, port := openTap(t, board)
-	wantError(t, dev.Trigger(t.Context(), 2), capture.ErrBusy, "trigger 3")
+	wantError(t, dev.Fire(t.Context(), 2), capture.ErrBusy, "trigger 3")
 
 	ctx, cancel := context.WithCancel(t.Context())
 	port.at("SEND", 2, cancel)
@@ -138,8 +138,8 @@ func TestOneShotKeepsItsPictureUntilFetched(t *testing.T) {
 	wantIdle(t, board)
 	equal(t, "input", must(dev.WaitTrigger(t.Context(), thumbnailView)).Input, 3)
 
-	wantError(t, dev.Trigger(t.Context(), 4), capture.ErrUnsupported, "disabled")
-	check(t, dev.Trigger(t.Context(), 2))
+	wantError(t, dev.Fire(t.Context(), 4), capture.ErrUnsupported, "disabled")
+	check(t, dev.Fire(t.Context(), 2))
 	equal(t, "input", must(dev.WaitTrigger(t.Context(), thumbnailView)).Input, 2)
 }
 

@@ -122,11 +122,11 @@ func (d *Device) fieldControl() control.Entry {
 }
 
 // ReadRegister reads a register of the board's video decoder.
-func (d *Device) ReadRegister(ctx context.Context, register uint8) (uint8, error) {
-	return d.Advanced().ReadI2C(ctx, decoderAddress, register)
+func (c Commands) ReadRegister(ctx context.Context, register uint8) (uint8, error) {
+	return c.ReadI2C(ctx, decoderAddress, register)
 }
 
 // WriteRegister writes a register of the board's video decoder.
-func (d *Device) WriteRegister(ctx context.Context, register, value uint8) error {
-	return d.Advanced().WriteI2C(ctx, decoderAddress, register, value)
+func (c Commands) WriteRegister(ctx context.Context, register, value uint8) error {
+	return c.WriteI2C(ctx, decoderAddress, register, value)
 }

@@ -46,7 +46,7 @@ func ExampleDevice_WaitTrigger() {
 	dev := simulated(ctx)
 	defer dev.Close()
 
-	if err := dev.Trigger(ctx, 2); err != nil { // as a pulse on the second trigger input would
+	if err := dev.Fire(ctx, 2); err != nil { // as a pulse on the second trigger input would
 		log.Fatal(err)
 	}
 	picture, err := dev.WaitTrigger(ctx, ucfg.View{})

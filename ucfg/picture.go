@@ -159,12 +159,12 @@ func (d *Device) beforeGrab(ctx context.Context) error {
 	return nil
 }
 
-// Trigger does in software what trigger input 1 to 4 does: the board selects
+// Fire does in software what trigger input 1 to 4 does: the board selects
 // that input and grabs a field, which [Device.WaitTrigger] then returns.
 //
 // It fails if the latch shows that the board ignored it. A one-shot board whose
 // latch holds the same trigger already ignores it without a sign.
-func (d *Device) Trigger(ctx context.Context, trigger int) error {
+func (d *Device) Fire(ctx context.Context, trigger int) error {
 	if err := d.Advanced().Trigger(ctx, trigger); err != nil {
 		return err
 	}

@@ -15,9 +15,9 @@ type Advanced struct{ d *Device }
 func (d *Device) Advanced() Advanced { return Advanced{d} }
 
 // ReadRegister reads a register of the bridge (data sheet, section 2).
-func (d *Device) ReadRegister(ctx context.Context, reg uint8) (value uint8, err error) {
-	err = d.do(func() error {
-		value, err = d.bridge.Read(ctx, bridge.Reg(reg))
+func (a Advanced) ReadRegister(ctx context.Context, reg uint8) (value uint8, err error) {
+	err = a.d.do(func() error {
+		value, err = a.d.bridge.Read(ctx, bridge.Reg(reg))
 		return err
 	})
 	return value, err
@@ -25,8 +25,8 @@ func (d *Device) ReadRegister(ctx context.Context, reg uint8) (value uint8, err 
 
 // WriteRegister writes a register of the bridge. The driver does not learn of
 // the change, and may undo it.
-func (d *Device) WriteRegister(ctx context.Context, reg, value uint8) error {
-	return d.do(func() error { return d.bridge.Write(ctx, bridge.Reg(reg), value) })
+func (a Advanced) WriteRegister(ctx context.Context, reg, value uint8) error {
+	return a.d.do(func() error { return a.d.bridge.Write(ctx, bridge.Reg(reg), value) })
 }
 
 // Status is what the chip says of itself (sections 4, 7 and 8).
@@ -113,11 +113,11 @@ func (a Advanced) SetPins(ctx context.Context, high Pins) error {
 	if err := within("the set of pins", int(high), 0, int(IO1|IO2)); err != nil {
 		return wrap(err)
 	}
-	return a.d.WriteRegister(ctx, uint8(bridge.Pins), uint8(high))
+	return a.WriteRegister(ctx, uint8(bridge.Pins), uint8(high))
 }
 
 // Pins returns the pins that are high.
 func (a Advanced) Pins(ctx context.Context) (Pins, error) {
-	value, err := a.d.ReadRegister(ctx, uint8(bridge.Pins))
+	value, err := a.ReadRegister(ctx, uint8(bridge.Pins))
 	return Pins(value) & (IO1 | IO2), err
 }

@@ -14,11 +14,11 @@ import (
 
 func TestRawRegisters(t *testing.T) {
 	dev, chip := open(t, sim{})
-	must(t, dev.WriteRegister(t.Context(), 44, 0x5A))
-	if value, err := dev.ReadRegister(t.Context(), 44); err != nil || value != 0x5A || chip.Register(44) != 0x5A {
+	must(t, dev.Advanced().WriteRegister(t.Context(), 44, 0x5A))
+	if value, err := dev.Advanced().ReadRegister(t.Context(), 44); err != nil || value != 0x5A || chip.Register(44) != 0x5A {
 		t.Errorf("register 44 = %#02x, %v", value, err)
 	}
-	must(t, dev.WriteRegister(t.Context(), 7, 0)) // which takes the serial port out of I²C
+	must(t, dev.Advanced().WriteRegister(t.Context(), 7, 0)) // which takes the serial port out of I²C
 	set(t, dev, "brightness=99")
 	if got := chip.DecoderRegister(0x0A); got != 99 {
 		t.Errorf("brightness = %d", got)
@@ -209,7 +209,7 @@ func TestBackEndThatCannotSuspend(t *testing.T) {
 // sleep does what a computer's sleep does to the chip without the driver's knowledge.
 func sleep(t *testing.T, dev *usbvision.Device) {
 	t.Helper()
-	must(t, dev.WriteRegister(t.Context(), 0, 0x06))
+	must(t, dev.Advanced().WriteRegister(t.Context(), 0, 0x06))
 }
 
 func TestComputerSleeps(t *testing.T) {

@@ -58,7 +58,7 @@ func (a *app) ucfgTriggerCommand() *cobra.Command {
 			if err != nil || trigger == 0 {
 				return usagef("TRIGGER takes 1 to 4, not %q", args[1])
 			}
-			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error { return dev.Trigger(cmd.Context(), int(trigger)) })
+			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error { return dev.Fire(cmd.Context(), int(trigger)) })
 		},
 	}
 	enable := func(on bool) func(ucfg.Commands, context.Context) error {

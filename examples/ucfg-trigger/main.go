@@ -48,7 +48,7 @@ func run(ctx context.Context, source string, out io.Writer) error {
 		return fmt.Errorf("%s is not a uCFG", source)
 	}
 	if source == simulator {
-		if err := board.Trigger(ctx, 3); err != nil {
+		if err := board.Fire(ctx, 3); err != nil {
 			return err
 		}
 	}
