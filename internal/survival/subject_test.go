@@ -2,6 +2,7 @@ package survival
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"image"
@@ -30,6 +31,9 @@ type subject struct {
 	period  time.Duration
 	// lead is how long the driver reads before its first frame begins.
 	lead time.Duration
+	// splices is set if the stream is bare bytes, with no header or number. Silent
+	// losses that add up to exactly a frame then join two frames, and nothing shows it.
+	splices bool
 	// share is the subject's weight in the sweep.
 	share int
 
@@ -50,7 +54,7 @@ var subjects = []*subject{
 	{name: "usbvision/raw", source: "sim:usbvision,board=07d0:0004", config: sized(64, 48, capture.YUV422), packets: 8, period: 40 * ms, share: 4},
 	{name: "iidc/1394", source: "sim:iidc", config: sized(160, 120, capture.YUV444), packets: 240, period: 33 * ms, share: 2},
 	{name: "iidc/format7", source: "sim:iidc,camera=industrial,packet=256", config: sized(64, 48, capture.Gray), packets: 12, period: 3 * ms / 2, share: 2},
-	{name: "iidc/usb", source: "sim:iidc,transport=usb", config: sized(160, 120, capture.YUV444), packets: 32, period: 33 * ms, lead: 200 * ms, share: 2},
+	{name: "iidc/usb", source: "sim:iidc,transport=usb", config: sized(160, 120, capture.YUV444), packets: 32, period: 33 * ms, lead: 200 * ms, splices: true, share: 2},
 	{name: "ucfg/2.2", source: "sim:ucfg", config: sized(144, 48, capture.Gray), packets: 8000, period: 1800 * ms, share: 1},
 	{name: "ucfg/2.0", source: "sim:ucfg,firmware=2.0", config: sized(144, 48, capture.YUV422), packets: 15000, period: 2400 * ms, share: 1},
 	{name: "bt656", source: "sim:bt656", config: sized(720, 480, ""), packets: 525, period: 33 * ms, share: 1},
@@ -101,16 +105,18 @@ func hash(img image.Image) uint64 {
 	return h.Sum64()
 }
 
+var errDamaged = errors.New("delivered damaged")
+
 // judge returns the number on a frame's card, or an error if any sample differs
 // from the frame of that number on a sound device.
 func (s *subject) judge(ctx context.Context, f *capture.Frame) (int, error) {
 	n, err := testcard.Number(f)
 	if err != nil {
-		return 0, fmt.Errorf("frame %d was delivered damaged: %w", f.Sequence, err)
+		return 0, fmt.Errorf("frame %d was %w: %w", f.Sequence, errDamaged, err)
 	}
 	want, err := s.sound(ctx, n)
 	if err == nil && hash(f.Image) != want {
-		err = fmt.Errorf("frame %d, card %d, was delivered damaged", f.Sequence, n)
+		err = fmt.Errorf("frame %d, card %d, was %w", f.Sequence, n, errDamaged)
 	}
 	return n, err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -71,10 +72,19 @@ func sweep(t *testing.T, stride, runs int) (total tally) {
 				quiet += stride
 			}
 		}
+		spliced := 0
 		for seed := range runs * s.share {
 			options, visible := s.mix(seed)
 			result, err := s.try(t.Context(), s.with(options), 2+6/(1+s.packets/100), visible)
+			if s.splices && errors.Is(err, errDamaged) && strings.Contains(options, "lose=") {
+				t.Logf("unseen: %s: %v", s.with(options), err)
+				spliced, err = spliced+1, nil
+			}
 			note(&mixed, s.with(options), result, err)
+		}
+		// Lengths fit by chance only rarely. More means that a check of them is broken.
+		if uint64(spliced) > mixed.lost/1000 {
+			t.Errorf("%d frames were spliced, beside %d dropped", spliced, mixed.lost)
 		}
 		t.Logf("start-up: %v", steps)
 		t.Logf("stream: %v", mixed)
