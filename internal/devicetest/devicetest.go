@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -42,6 +43,8 @@ func NoLeaks(t *testing.T) (check func()) {
 
 // openFiles counts descriptors where the system lists them, and is 0 elsewhere.
 func openFiles() int {
+	// The runtime's poller opens files at its first use, which would look like a leak.
+	time.Sleep(time.Nanosecond)
 	entries, _ := os.ReadDir("/proc/self/fd")
 	return len(entries)
 }
