@@ -39,7 +39,7 @@ var (
 	rate525 = capture.Ratio{Num: 30000, Den: 1001}
 	rate625 = capture.Ratio{Num: 25, Den: 1}
 
-	boxInputs    = []string{"composite1", "composite2", "composite3", "composite4", "s-video1", "s-video2", "s-video3", "s-video4"}
+	boxInputs    = []string{"composite1", "composite2", "composite3", "composite4", "svideo1", "svideo2", "svideo3", "svideo4"}
 	boxStandards = []string{string(saa711x.Auto), string(saa711x.PAL), string(saa711x.NTSC), string(saa711x.SECAM)}
 )
 
