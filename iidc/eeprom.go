@@ -73,8 +73,26 @@ type Programming struct {
 	// that is safe. Without it, or if it fails, nothing is written. It must not call the device.
 	Backup func(old EEPROM) error
 	// Unchecked allows content that changes the GUID, or with which this package would
-	// not find the camera again.
+	// not find the camera again, or Linux could not read its ROM.
 	Unchecked bool
+}
+
+// absent reports whether an error says that there is no such register.
+func absent(err error) bool {
+	return errors.Is(err, firewire.AddressError) || errors.Is(err, firewire.TypeError)
+}
+
+// secureEEPROM locks an EEPROM that a dead program may have left unlocked, which
+// would make our writes permanent. The caller must have the camera to itself: a
+// live program may be programming it.
+func (p *port) secureEEPROM(ctx context.Context) error {
+	switch err := p.write(ctx, regValue{regEEPROM, 0}); {
+	case absent(err): // then it has not been unlocked either
+		return nil
+	case err != nil:
+		return fmt.Errorf("lock the EEPROM: %w", err)
+	}
+	return p.clock.Sleep(ctx, eepromWriteTime)
 }
 
 // lockEEPROM goes on when the context has ended, since nothing matters more.
@@ -84,7 +102,9 @@ func (p *port) lockEEPROM(ctx context.Context) (err error) {
 	for range lockTries {
 		if err = p.sendUnguarded(ctx, regValue{regEEPROM, 0}, true); err == nil {
 			p.unlocked = false
-			return nil
+			// The lock has a place in the EEPROM too (Table 3-7), and the manual does not
+			// say that the chip holds requests back while that is being stored.
+			return p.clock.Sleep(ctx, eepromWriteTime)
 		}
 	}
 	return fmt.Errorf("the EEPROM may be unlocked, so unplug the camera before anything else writes to it: %w", err)
@@ -96,8 +116,23 @@ func (p *port) withEEPROM(ctx context.Context, use func() error) (err error) {
 		return err
 	}
 	p.unlocked = true // even a request that fails may have been acted on
-	defer func() { err = errors.Join(err, p.lockEEPROM(ctx)) }()
-	if err := p.sendUnguarded(ctx, regValue{regEEPROM, eepromKey}, false); err != nil {
+	// The key is not abandoned in flight, lest the lock overtake it.
+	err = p.sendUnguarded(context.WithoutCancel(ctx), regValue{regEEPROM, eepromKey}, false)
+	if absent(err) {
+		p.unlocked = false
+		return fmt.Errorf("%w: the camera has no TSB15LV01's EEPROM: %w", capture.ErrUnsupported, err)
+	}
+	defer func() {
+		lockErr := p.lockEEPROM(ctx)
+		if lockErr != nil && errors.Is(err, context.Canceled) {
+			err = nil // callers pass over a cancellation in silence
+		}
+		err = errors.Join(err, lockErr)
+	}()
+	if err != nil {
+		return err
+	}
+	if err := p.clock.Sleep(ctx, eepromWriteTime); err != nil {
 		return err
 	}
 	return use()
@@ -140,7 +175,7 @@ func (t *TSB) readEEPROM(ctx context.Context) (EEPROM, error) {
 }
 
 // WriteEEPROM programs the quadlets in content that differ from what is stored,
-// verifies each, and returns how many there were. The others stay as they are. The
+// verifies the whole, and returns how many there were. The others stay as they are. The
 // chip's registers change too, but open the camera again before relying on them.
 //
 // A wrong ROM can leave a camera that no computer recognises, and this has never been
@@ -168,22 +203,51 @@ func (t *TSB) WriteEEPROM(ctx context.Context, content EEPROM, how Programming) 
 			return nil
 		}
 
-		p := &t.d.port
-		return p.withEEPROM(ctx, func() error {
-			// Half of a new ROM may be worse than either, so Ctrl-C has to wait.
-			ctx, cancel := cleanup(ctx)
-			defer cancel()
-			for _, offset := range changes {
-				if err := p.store(ctx, offset, content[offset]); err != nil {
-					return fmt.Errorf("program the EEPROM, after %d of %d quadlets: %w; try again, or program the backup, before the camera loses power",
-						written, len(changes), err)
-				}
-				written++
-			}
-			return nil
-		})
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		want := maps.Clone(old)
+		maps.Copy(want, content)
+		if written, err = t.program(ctx, want, changes); err != nil {
+			return fmt.Errorf("program the EEPROM, after %d of %d quadlets: %w; try again, or program the backup, before the camera loses power",
+				written, len(changes), err)
+		}
+		return nil
 	})
 	return written, err
+}
+
+// program stores the quadlets at some offsets, after which the EEPROM should hold want.
+func (t *TSB) program(ctx context.Context, want EEPROM, offsets []uint32) (written int, err error) {
+	// Half of a new ROM may be worse than either, so Ctrl-C has to wait.
+	ctx, cancel := cleanup(ctx)
+	defer cancel()
+	p := &t.d.port
+	err = p.withEEPROM(ctx, func() error {
+		for _, offset := range offsets {
+			if err := p.store(ctx, offset, want[offset]); err != nil {
+				return err
+			}
+			written++
+		}
+		return nil
+	})
+	if err != nil {
+		return written, err
+	}
+
+	// A chip that lost power for an instant has locked itself, and then takes and gives
+	// back its own registers just as the EEPROM would. Only a new unlocking tells.
+	got, err := t.readEEPROM(ctx)
+	if err != nil {
+		return written, err
+	}
+	for _, offset := range slices.Sorted(maps.Keys(want)) {
+		if got[offset] != want[offset] {
+			return written, fmt.Errorf("offset %#x holds %#08x in the end, not %#08x", offset, got[offset], want[offset])
+		}
+	}
+	return written, nil
 }
 
 func (p *port) store(ctx context.Context, offset, value uint32) error {
@@ -221,6 +285,12 @@ func (e EEPROM) changesTo(content EEPROM, unchecked bool) (offsets []uint32, err
 	switch after, err := merged.ROM(); {
 	case err != nil:
 		return nil, fmt.Errorf("no computer would recognise the camera: %w", err)
+	// ParseROM forgives the next two. Linux makes no device for a node whose first
+	// quadlet is 0 or whose blocks cannot be read, and then nothing can repair it.
+	case topByte.get(after.Quadlets[0]) != busInfoSize:
+		return nil, fmt.Errorf("%w: no computer would recognise the camera: the quadlet at 0x400 must start with 04", capture.ErrInvalid)
+	case len(after.Missing) > 0 && !slices.Equal(after.Missing, before.Missing):
+		return nil, fmt.Errorf("%w: a computer might not recognise the camera: the ROM's blocks at %#x reach beyond its end", capture.ErrInvalid, after.Missing)
 	case len(after.Cameras) == 0 || after.Cameras[0].CommandBase != firewire.RegisterSpace+tsbBase:
 		return nil, fmt.Errorf("%w: the new ROM describes no camera with a TSB15LV01's registers", capture.ErrInvalid)
 	case before.GUID != 0 && after.GUID != before.GUID:

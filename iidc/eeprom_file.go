@@ -3,13 +3,16 @@ package iidc
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/memdump"
 )
 
 // EEPROM is some or all of what a TSB15LV01 starts with: its configuration ROM, its
@@ -63,12 +66,26 @@ func (e EEPROM) Encode() []byte {
 		eepromFormat, eepromVersion, strings.Join(lines, ",\n"))
 }
 
-// DecodeEEPROM reads a file that [EEPROM.Encode] wrote.
+// lastComma is what deleting the last quadlet's line leaves behind.
+var lastComma = regexp.MustCompile(`,(\s*[\]}])`)
+
+// DecodeEEPROM reads a file that [EEPROM.Encode] wrote, as an editor or a shell may
+// have saved it.
 func DecodeEEPROM(data []byte) (EEPROM, error) {
+	data, err := memdump.ReadText(bytes.NewReader(data), memdump.MaxFile)
+	if err != nil {
+		return nil, err
+	}
+	data = lastComma.ReplaceAll(data, []byte("$1"))
 	var file eepromFile
-	err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\ufeff")), &file)
+	err = json.Unmarshal(data, &file)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		err = fmt.Errorf("line %d: %w", 1+bytes.Count(data[:min(int(syntax.Offset), len(data))], []byte("\n")), err)
+	}
 	switch {
-	case file.Format == eepromFormat && file.Version != eepromVersion:
+	case err == nil && file.Format == eepromFormat && file.Version < 1:
+		return nil, fmt.Errorf("%w: the EEPROM file lacks its \"version\": %d", capture.ErrInvalid, eepromVersion)
+	case file.Format == eepromFormat && file.Version > eepromVersion:
 		return nil, fmt.Errorf("%w: an EEPROM file of version %d; this program reads version %d", capture.ErrUnsupported, file.Version, eepromVersion)
 	case err != nil:
 		return nil, fmt.Errorf("%w: no EEPROM file: %w", capture.ErrInvalid, err)
@@ -77,7 +94,7 @@ func DecodeEEPROM(data []byte) (EEPROM, error) {
 	}
 
 	hex := func(s string) (uint32, bool) {
-		n, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(s), "0x"), 16, 32)
+		n, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(s)), "0x"), 16, 32)
 		return uint32(n), err == nil
 	}
 	content := make(EEPROM)

@@ -3,10 +3,13 @@ package iidc_test
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"maps"
 	"strings"
 	"testing"
+	"time"
+	"unicode/utf16"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/fault"
@@ -93,6 +96,9 @@ func TestWriteEEPROMRefuses(t *testing.T) {
 		{iidc.EEPROM{0xf00f00: 0x12345678}, keep, capture.ErrInvalid, "0xf00f00"},
 		{iidc.EEPROM{0xf00614: 1 << 31}, keep, capture.ErrInvalid, "0xf00614"},
 		{iidc.EEPROM{0x404: 0}, keep, capture.ErrInvalid, "no computer would recognise"},
+		{iidc.EEPROM{0x400: 0}, keep, capture.ErrInvalid, "must start with 04"},
+		{iidc.EEPROM{0x450: 0x82000040}, keep, capture.ErrInvalid, "[0x550] reach beyond"},
+		{iidc.EEPROM{0x454: 0x00200000}, keep, capture.ErrInvalid, "[0x454] reach beyond"},
 		{iidc.EEPROM{0x43c: 0x13010001}, keep, capture.ErrInvalid, "no camera"},
 		{iidc.EEPROM{0x410: 0xbad}, keep, capture.ErrInvalid, "another camera's"},
 	} {
@@ -166,7 +172,7 @@ type jammed struct {
 }
 
 func (j jammed) WriteQuadlet(ctx context.Context, address uint64, value uint32) error {
-	if *j.on && address == 0xfffff0f00f00 && value != 0x12345678 {
+	if *j.on && address == lockAddress && value != 0x12345678 {
 		return firewire.NoAck
 	}
 	return j.Node.WriteQuadlet(ctx, address, value)
@@ -200,6 +206,115 @@ func TestOpenLocksAnEEPROMLeftUnlocked(t *testing.T) {
 	wantUntouched(t, camera)
 }
 
+// watched calls a function before each request, with a nil value for a read. The
+// request fails if that does.
+type watched struct {
+	firewire.Node
+	before func(address uint64, value *uint32) error
+}
+
+func (w *watched) ReadQuadlet(ctx context.Context, address uint64) (uint32, error) {
+	if err := w.before(address, nil); err != nil {
+		return 0, err
+	}
+	return w.Node.ReadQuadlet(ctx, address)
+}
+
+func (w *watched) WriteQuadlet(ctx context.Context, address uint64, value uint32) error {
+	if err := w.before(address, &value); err != nil {
+		return err
+	}
+	return w.Node.WriteQuadlet(ctx, address, value)
+}
+
+func openWatched(t *testing.T, camera *iidcsim.Camera) (*iidc.Device, *watched) {
+	t.Helper()
+	node, err := camera.Open()
+	must(t, err)
+	w := &watched{node, func(uint64, *uint32) error { return nil }}
+	dev, err := iidc.Open(t.Context(), clocked{w, clock.Of(node)}, nil)
+	must(t, err)
+	t.Cleanup(func() { dev.Close() })
+	return dev, w
+}
+
+const lockAddress = 0xfffff0f00f00
+
+// The command reports any error that holds a cancellation as just "interrupted".
+func TestCancellationDoesNotHideAFailedLock(t *testing.T) {
+	dev, node := openWatched(t, plug(t, webcam))
+	chip, _ := dev.Advanced().TSB()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	node.before = func(_ uint64, value *uint32) error {
+		if value == nil {
+			cancel()
+		} else if ctx.Err() != nil {
+			return firewire.NoAck
+		}
+		return nil
+	}
+	_, err := chip.ReadEEPROM(ctx)
+	if wantError(t, err, firewire.NoAck, "unplug the camera"); errors.Is(err, context.Canceled) {
+		t.Errorf("%v counts as a cancellation", err)
+	}
+}
+
+func TestPowerCutWhileProgrammingIsNoticed(t *testing.T) {
+	camera := plug(t, webcam)
+	dev, node := openWatched(t, camera)
+	chip, _ := dev.Advanced().TSB()
+	cut := false
+	node.before = func(address uint64, value *uint32) error {
+		if address == 0xfffff0f00f04 && value != nil && !cut {
+			cut = true
+			camera.Blip()
+		}
+		return nil
+	}
+	_, err := chip.WriteEEPROM(t.Context(), pattern, keep)
+	if wantUntouched(t, camera); err == nil || !strings.Contains(err.Error(), "0xf00f04 holds 0x00000000") {
+		t.Errorf("nothing was stored, and the error is %v", err)
+	}
+}
+
+// The simulator answers "busy" during a write cycle, which the manual does not promise.
+func TestEEPROMGetsItsWriteTime(t *testing.T) {
+	dev, node := openWatched(t, plug(t, webcam))
+	chip, _ := dev.Advanced().TSB()
+	var ready time.Time
+	node.before = func(address uint64, value *uint32) error {
+		now := clock.Of(node.Node).Now()
+		if now.Before(ready) {
+			t.Errorf("a request to %#x comes %v too early", address, ready.Sub(now))
+		}
+		if value != nil {
+			ready = now.Add(10 * time.Millisecond)
+		}
+		return nil
+	}
+	_, err := chip.WriteEEPROM(t.Context(), pattern, keep)
+	must(t, err)
+}
+
+func TestMissingLockLeavesTheCameraUsable(t *testing.T) {
+	camera := plug(t, webcam)
+	camera.Refuse(0xf00, firewire.AddressError)
+	dev := attach(t, camera, nil)
+	chip, _ := dev.Advanced().TSB()
+	_, err := chip.ReadEEPROM(t.Context())
+	wantError(t, err, capture.ErrUnsupported, "no TSB15LV01's EEPROM")
+	must(t, dev.Set(t.Context(), "sharpness", 1))
+	must(t, dev.Close())
+}
+
+func TestStartLocksAnEEPROMLeftUnlocked(t *testing.T) {
+	dev, camera := open(t, webcam)
+	camera.SetRegister(0xf00, 0x12345678)
+	must(t, devicetest.Start(t, dev, small).Close())
+	wantUntouched(t, camera)
+}
+
 func TestEEPROMFile(t *testing.T) {
 	content := iidc.EEPROM{0x400: 0x04200b7b, 0xf00f04: 1 << 31}
 	file := content.Encode()
@@ -216,7 +331,9 @@ func TestEEPROMFile(t *testing.T) {
 		t.Errorf("the file is:\n%s", file)
 	}
 	edit := func(old, with string) []byte { return bytes.ReplaceAll(file, []byte(old), []byte(with)) }
-	for _, data := range [][]byte{file, append([]byte("\ufeff"), edit("\n", "\r\n")...), edit(`"04200b7b"`, `"0X4200B7B"`)} {
+	wide, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+want))) // as PowerShell redirects it
+	lastDeleted := edit(`"TEST_CNFG"}`, `"TEST_CNFG"},`)
+	for _, data := range [][]byte{file, wide, lastDeleted, append([]byte("\ufeff"), edit("\n", "\r\n")...), edit(`"04200b7b"`, `" 0X4200B7B"`)} {
 		if got, err := iidc.DecodeEEPROM(data); err != nil || !maps.Equal(got, content) {
 			t.Errorf("%s\ngives %x, %v", data, got, err)
 		}
@@ -224,6 +341,7 @@ func TestEEPROMFile(t *testing.T) {
 	for words, data := range map[string][]byte{
 		"no EEPROM file": file[:len(file)/2], "whose format": []byte("{}"), "given twice": edit("000400", "f00f04"),
 		"quadlet 2": edit("80000000", "180000000"), "0x402": edit("000400", "402"),
+		"line 6": edit(`"80000000"`, "0x80000000"), "lacks its": edit(`"version": 1,`, ""),
 	} {
 		_, err := iidc.DecodeEEPROM(data)
 		wantError(t, err, capture.ErrInvalid, words)

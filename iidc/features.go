@@ -96,7 +96,9 @@ type Feature struct {
 	On   bool `json:"on"`
 	Auto bool `json:"auto"`
 	// Values holds one value, or blue and red for white balance, target and measured
-	// for temperature, and red, green and blue for white shading.
+	// for temperature, and red, green and blue for white shading. If they are not
+	// Readable, or a TSB15LV01 has them in Auto, they are the last that were known, or
+	// else the middle of the range.
 	Values []int `json:"values"`
 	// OutOfRange is the camera's complaint that the value does not suit the mode.
 	OutOfRange bool `json:"out_of_range"`

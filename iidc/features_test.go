@@ -177,6 +177,9 @@ func TestTriggerSettings(t *testing.T) {
 	wantError(t, dev.SetTrigger(ctx, iidc.Trigger{Source: 3}), capture.ErrUnsupported, "input0, input1 or software")
 	wantError(t, dev.SetTrigger(ctx, iidc.Trigger{Mode: 2, Parameter: 1}), capture.ErrInvalid, "2 to 4095")
 
+	must(t, dev.Set(ctx, "trigger-mode", 2))
+	wantError(t, dev.Set(ctx, "trigger-parameter", 1), capture.ErrInvalid, "2 to 4095")
+
 	must(t, dev.Set(ctx, "trigger-source", 1))
 	if camera.SetTriggerInput(1, true); get(t, dev, "trigger-input") != 1 {
 		t.Error("the input reads low")
@@ -189,6 +192,38 @@ func TestTriggerSettings(t *testing.T) {
 	wantError(t, dev.Fire(ctx), capture.ErrUnsupported, "no software trigger")
 	dev, _ = open(t, webcam)
 	wantError(t, dev.SetTrigger(ctx, iidc.Trigger{On: true}), capture.ErrUnsupported, "no trigger")
+}
+
+func TestTriggerThatStaysOn(t *testing.T) {
+	dev, camera := open(t, industrial)
+	camera.Override(0x830, 0x82000000)
+	wantError(t, dev.SetTrigger(t.Context(), iidc.Trigger{}), capture.ErrUnsupported, "be switched")
+}
+
+func TestSlowInternalTriggerIsExplained(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, _ := open(t, paced(industrial))
+		must(t, dev.SetTrigger(t.Context(), iidc.Trigger{On: true, Mode: 3, Parameter: 4000}))
+		wantError(t, firstError(t, devicetest.Start(t, dev, small), 3), capture.ErrTimeout, "triggers itself only every 4000 periods")
+	})
+}
+
+func TestPulseEndsThoughItsAnswerIsLost(t *testing.T) {
+	camera := plug(t, industrial)
+	dev, node := openWatched(t, camera)
+	must(t, dev.SetTrigger(t.Context(), iidc.Trigger{On: true, Mode: 1, Source: iidc.Software}))
+	var level uint32
+	node.before = func(address uint64, value *uint32) error {
+		if address == 0xfffff0f0062c && value != nil {
+			if level = *value; level != 0 {
+				return firewire.NoResponse
+			}
+		}
+		return nil
+	}
+	if wantError(t, dev.Pulse(t.Context(), time.Millisecond), firewire.NoResponse); level != 0 {
+		t.Error("the trigger is still held")
+	}
 }
 
 // wantSilence checks that no frame comes for a second.

@@ -95,10 +95,17 @@ func (d *Device) prepare(ctx context.Context, cfg capture.Config, opts StreamOpt
 		return plan, fmt.Errorf("%w: the camera has neither one-shot nor multi-shot", capture.ErrUnsupported)
 	}
 	s := &session{device: d, opts: opts}
-	if s.setting, err = d.choose(cfg, opts.Window); err != nil {
+	if s.unlock, err = d.link.lock(ctx, d.camera.Unit); err != nil {
 		return plan, err
 	}
-	if s.unlock, err = d.link.lock(ctx, d.camera.Unit); err != nil {
+	if d.chip != nil {
+		err = d.chip.claim(ctx)
+	}
+	if err == nil {
+		s.setting, err = d.choose(cfg, opts.Window)
+	}
+	if err != nil {
+		s.unlock()
 		return plan, err
 	}
 	d.live, s.carrier = s, d.link.newCarrier(s)
@@ -322,6 +329,9 @@ func (s *session) explain(ctx context.Context, waited time.Duration) error {
 			size, s.setting.PacketSize)
 	}
 	if t, err := d.readTrigger(ctx); err == nil && t.On {
+		if t.Mode == triggerInternal {
+			return because("the camera triggers itself only every %d periods; lower trigger-parameter, raise the timeout, or set trigger=off", t.Parameter)
+		}
 		return because("the camera is waiting for a trigger from %v; send one, or set trigger=off", t.Source)
 	}
 	if s.opts.OnDemand {

@@ -33,6 +33,9 @@ var (
 	triggerParameter = field{20, 31}
 )
 
+// triggerInternal is the mode that takes no signal.
+const triggerInternal = 3
+
 // readyLimit is how long a software trigger waits for the camera to be done with the last.
 const readyLimit = 5 * time.Second
 
@@ -116,6 +119,14 @@ func (t trigger) checkMode(mode int) error {
 	return nil
 }
 
+func checkParameter(mode, n int) error {
+	if n < leastParameter(mode) || n > triggerParameter.max() {
+		return fmt.Errorf("%w: in trigger mode %d the parameter takes %d to %d, not %d",
+			capture.ErrInvalid, mode, leastParameter(mode), triggerParameter.max(), n)
+	}
+	return nil
+}
+
 var errNoTrigger = fmt.Errorf("%w: the camera has no trigger", capture.ErrUnsupported)
 
 func (d *Device) readTrigger(ctx context.Context) (Trigger, error) {
@@ -142,6 +153,9 @@ func (d *Device) changeTrigger(ctx context.Context, change func(word uint32) uin
 	// While the trigger is off, a camera may keep its other fields read-only.
 	if got := triggerLevel.set(s.need(r), 0); s.err == nil && got != want {
 		s.err = d.port.write(ctx, regValue{r, want | isOn}, regValue{r, want | isOn}, regValue{r, want})
+		if got = s.need(r); s.err == nil && (got^want)&isOn != 0 {
+			return fmt.Errorf("%w: the camera does not let its trigger be switched", capture.ErrUnsupported)
+		}
 	}
 	d.retime(&d.triggered, want&isOn != 0)
 	if s.err == nil {
@@ -173,9 +187,8 @@ func (d *Device) SetTrigger(ctx context.Context, t Trigger) error {
 			return has.checkMode(t.Mode)
 		case !slices.Contains(has.sources(), t.Source):
 			return fmt.Errorf("%w: trigger source %v; choose %s", capture.ErrUnsupported, t.Source, among(has.sources()))
-		case t.Parameter < leastParameter(t.Mode) || t.Parameter > triggerParameter.max():
-			return fmt.Errorf("%w: in trigger mode %d the parameter takes %d to %d, not %d",
-				capture.ErrInvalid, t.Mode, leastParameter(t.Mode), triggerParameter.max(), t.Parameter)
+		case checkParameter(t.Mode, t.Parameter) != nil:
+			return checkParameter(t.Mode, t.Parameter)
 		case has.inquiry&hasPolarity == 0 && t.ActiveHigh && triggerPolarity.get(has.first) == 0:
 			return fmt.Errorf("%w: the camera's trigger is always active low", capture.ErrUnsupported)
 		}
@@ -196,6 +209,14 @@ func (d *Device) Fire(ctx context.Context) error {
 }
 
 func (d *Device) fire(ctx context.Context) error {
+	if err := d.awaitReady(ctx); err != nil {
+		return err
+	}
+	return d.port.fire(ctx, regSoftwareTrigger, bit0)
+}
+
+// awaitReady returns once the camera can take a software trigger.
+func (d *Device) awaitReady(ctx context.Context) error {
 	switch t, err := d.readTrigger(ctx); {
 	case err != nil:
 		return err
@@ -204,21 +225,28 @@ func (d *Device) fire(ctx context.Context) error {
 	case !t.On || t.Source != Software:
 		return fmt.Errorf("%w: the camera is not waiting for a software trigger; set trigger-source=software and trigger=on", capture.ErrInvalid)
 	}
-	if err := d.port.awaitClear(ctx, "getting ready for a trigger", readyLimit, regSoftwareTrigger, bit0); err != nil {
-		return err
-	}
-	return d.port.fire(ctx, regSoftwareTrigger, bit0)
+	return d.port.awaitClear(ctx, "getting ready for a trigger", readyLimit, regSoftwareTrigger, bit0)
 }
 
 // Pulse holds the software trigger for a while, as precisely as the host can time it.
 func (d *Device) Pulse(ctx context.Context, width time.Duration) error {
-	if err := d.Fire(ctx); err != nil {
+	held := false
+	err := d.do(ctx, func() error {
+		if err := d.awaitReady(ctx); err != nil {
+			return err
+		}
+		held = true // even a request that fails may have been acted on
+		return d.port.fire(ctx, regSoftwareTrigger, bit0)
+	})
+	if !held {
 		return err
 	}
-	waitErr := d.port.clock.Sleep(ctx, width)
+	if err == nil {
+		err = d.port.clock.Sleep(ctx, width)
+	}
 	ctx, cancel := cleanup(ctx)
 	defer cancel()
-	return errors.Join(waitErr, d.do(ctx, func() error { return d.port.write(ctx, regValue{regSoftwareTrigger, 0}) }))
+	return errors.Join(err, d.do(ctx, func() error { return d.port.write(ctx, regValue{regSoftwareTrigger, 0}) }))
 }
 
 func (d *Device) triggerControls() []control.Entry {
@@ -266,7 +294,16 @@ func (d *Device) triggerControls() []control.Entry {
 		entries = append(entries, e)
 	}
 	if slices.ContainsFunc(has.modes(), func(mode int) bool { return mode > 1 }) {
-		entries = append(entries, entry(control.Integer("trigger-parameter", "The N of trigger modes 2 and up", 0, triggerParameter.max(), 0), triggerParameter, nil))
+		e := entry(control.Integer("trigger-parameter", "The N of trigger modes 2 and up", 0, triggerParameter.max(), 0), triggerParameter, nil)
+		set := e.Set
+		e.Set = func(ctx context.Context, n int) error {
+			t, err := d.readTrigger(ctx)
+			if err := cmp.Or(err, checkParameter(t.Mode, n)); err != nil {
+				return err
+			}
+			return set(ctx, n)
+		}
+		entries = append(entries, e)
 	}
 	if sources := has.sources(); len(sources) > 1 {
 		var names []string

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/fieldgrab/fieldgrab/capture"
-	"github.com/fieldgrab/fieldgrab/iidc/firewire"
 	"github.com/fieldgrab/fieldgrab/internal/control"
 )
 
@@ -34,6 +33,11 @@ var (
 )
 
 const sensorTC237 = 0
+
+// statFunctions maps each pin's level in regStatus to its function there.
+var statFunctions = map[field]field{{7, 7}: {29, 31}, {6, 6}: {21, 23}, {5, 5}: {13, 15}}
+
+const statOutput = 1 // Table 2-22
 
 // tsbField is a control that lives in some bits of a configuration register.
 type tsbField struct {
@@ -121,12 +125,9 @@ type TSB struct {
 }
 
 func newTSB(ctx context.Context, d *Device) (*TSB, error) {
-	// A program that died with the EEPROM unlocked would make our writes permanent.
-	// One that has the camera now may be programming it.
 	if unlock, err := d.link.lock(ctx, d.camera.Unit); err == nil {
 		defer unlock()
-		// A camera that has no such register has not been unlocked through it either.
-		if err := d.port.lockEEPROM(ctx); err != nil && !errors.Is(err, firewire.AddressError) && !errors.Is(err, firewire.TypeError) {
+		if err := d.port.secureEEPROM(ctx); err != nil {
 			return nil, err
 		}
 	} else if !errors.Is(err, capture.ErrBusy) {
@@ -148,6 +149,21 @@ func newTSB(ctx context.Context, d *Device) (*TSB, error) {
 		t.picture = slices.Insert(t.picture, 0, t.mains())
 	}
 	return t, s.err
+}
+
+// claim catches up with what other programs have done since the device was opened.
+// It comes before each stream, once the camera is ours alone.
+func (t *TSB) claim(ctx context.Context) error {
+	d := t.d
+	if err := d.port.secureEEPROM(ctx); err != nil {
+		return err
+	}
+	s := d.port.survey(ctx)
+	if word, ok := s.try(regSetup); ok {
+		d.fiftyHertz.Store(fiftyHertz.get(word) == 1)
+		d.journal.note(regValue{regSetup, word}) // the stream's rate must outlive a power cut
+	}
+	return s.err
 }
 
 func (t *TSB) entries(fields []tsbField, first map[reg]uint32) (table control.Table) {
@@ -181,6 +197,10 @@ func (t *TSB) set(ctx context.Context, r reg, f field, value int) error {
 	word, err := t.d.port.read(ctx, r)
 	if err != nil {
 		return err
+	}
+	// Only an output takes a level (Table 3-41).
+	if function, isLevel := statFunctions[f]; r == regStatus && isLevel && function.get(word) != statOutput {
+		return fmt.Errorf("%w: the pin is no output; make it one first", capture.ErrInvalid)
 	}
 	word = f.set(word, value)
 	switch mono := sensorKind.get(word) == sensorTC237; {

@@ -92,6 +92,7 @@ func TestStatPins(t *testing.T) {
 			}
 		}
 		camera.SetStatPins(0)
+		wantError(t, chip.Set(ctx, pin+"-level", 1), capture.ErrInvalid, "no output")
 		must(t, chip.Set(ctx, pin, 1))
 		if must(t, chip.Set(ctx, pin+"-level", 1)); camera.State().StatPins != 1<<n {
 			t.Errorf("%s drives the pins to %03b", pin, camera.State().StatPins)
@@ -187,6 +188,25 @@ func TestFiftyHertz(t *testing.T) {
 		for _, mains := range []int{2, 1} {
 			must(t, dev.Set(t.Context(), capture.Mains, mains))
 			wantNumbered(t, s, camera, 6)
+		}
+	})
+}
+
+func TestFiftyHertzSetByAnotherProgram(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, camera := open(t, webcam)
+		must(t, attach(t, camera, nil).Set(t.Context(), capture.Mains, 1))
+		s := devicetest.Start(t, dev, small)
+		if s.Mode().Rate.String() != "25" {
+			t.Errorf("the stream is said to be %v", s.Mode())
+		}
+		settle(t, s, camera)
+		camera.Blip()
+		for range 8 {
+			devicetest.Next(t, s)
+		}
+		if got := measuredRate(t, s); math.Abs(got-25) > 0.1 {
+			t.Errorf("after a power cut, %.2f frames a second come", got)
 		}
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +15,14 @@ import (
 
 func (a *app) iidcEEPROM() *cobra.Command {
 	return group("eeprom", "Read and program a TSB15LV01's ROM, inquiry values and power-on settings", a.iidcEEPROMRead(), a.iidcEEPROMWrite())
+}
+
+// iidcHoldSignals keeps a second Ctrl-C from killing the program while the EEPROM is
+// unlocked or half programmed. The first still cancels, and all that follows it is bounded.
+func iidcHoldSignals() (release func()) {
+	held := make(chan os.Signal, 1)
+	signal.Notify(held, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	return func() { signal.Stop(held) }
 }
 
 func (a *app) iidcEEPROMRead() *cobra.Command {
@@ -30,6 +40,7 @@ func (a *app) iidcEEPROMRead() *cobra.Command {
 					return err
 				}
 			}
+			defer iidcHoldSignals()()
 			return withTSB(cmd.Context(), a, args[0], func(chip *iidc.TSB) error {
 				content, err := chip.ReadEEPROM(cmd.Context())
 				if err != nil {
@@ -77,6 +88,7 @@ A wrong ROM can leave a camera that no computer recognises, and this has never b
 			if err != nil {
 				return fmt.Errorf("%s: %s", args[1], err.Error()) // the file is wrong, not the command line
 			}
+			defer iidcHoldSignals()()
 			return withTSB(cmd.Context(), a, args[0], func(chip *iidc.TSB) error {
 				save := func(old iidc.EEPROM) error { return iidcSaveBackup(backup, old.Encode()) }
 				n, err := chip.WriteEEPROM(cmd.Context(), content, iidc.Programming{Backup: save, Unchecked: unchecked})
@@ -89,7 +101,7 @@ A wrong ROM can leave a camera that no computer recognises, and this has never b
 	}
 	cmd.Flags().StringVar(&backup, "backup", "", "save the old content to the new file `OLD`")
 	cmd.Flags().BoolVar(&sure, "program", false, "really program the EEPROM")
-	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "allow another GUID, or a ROM that describes no camera")
+	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "allow another GUID, or a ROM that is damaged or describes no camera")
 	return cmd
 }
 

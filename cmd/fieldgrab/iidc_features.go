@@ -29,7 +29,8 @@ func (a *app) iidcFeatures() *cobra.Command {
 				if asJSON {
 					return errors.Join(a.printJSON(append([]iidc.Feature{}, features...)), err)
 				}
-				return errors.Join(iidcPrintFeatures(a.stdout, features), err)
+				chip, _ := dev.Advanced().TSB() // nil for other cameras
+				return errors.Join(iidcPrintFeatures(a.stdout, features, chip != nil), err)
 			})
 		},
 	}
@@ -37,7 +38,7 @@ func (a *app) iidcFeatures() *cobra.Command {
 	return cmd
 }
 
-func iidcPrintFeatures(w io.Writer, features []iidc.Feature) error {
+func iidcPrintFeatures(w io.Writer, features []iidc.Feature, hiddenInAuto bool) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "FEATURE\tSTATE\tVALUE\tRANGE\tABSOLUTE")
 	for _, f := range features {
@@ -56,7 +57,11 @@ func iidcPrintFeatures(w io.Writer, features []iidc.Feature) error {
 		if v := f.Absolute; v != nil {
 			absolute = fmt.Sprintf("%s (%.6g to %.6g)", strings.TrimSpace(fmt.Sprintf("%.6g %s", v.Value, v.Unit)), v.Min, v.Max)
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%d to %d\t%s\n", f.Name, state, strings.Trim(fmt.Sprint(f.Values), "[]"), f.Min, f.Max, absolute)
+		values := strings.Trim(fmt.Sprint(f.Values), "[]")
+		if !f.Readable || f.Auto && hiddenInAuto {
+			values = "-"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d to %d\t%s\n", f.Name, state, values, f.Min, f.Max, absolute)
 	}
 	return table.Flush()
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -54,6 +55,10 @@ func (a *app) iidcROM() *cobra.Command {
 			}
 			if out != "" {
 				image, _ := binary.Append(nil, binary.BigEndian, rom.Quadlets) // cannot fail for this type
+				if out == "-" {
+					_, err := a.stdout.Write(image)
+					return err
+				}
 				if err := output.WriteFile(out, image, overwrite); err != nil {
 					return err
 				}
@@ -65,7 +70,7 @@ func (a *app) iidcROM() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	cmd.Flags().StringVarP(&out, "output", "o", "", "also save the image, in bus order, to `FILE`")
+	cmd.Flags().StringVarP(&out, "output", "o", "", "also save the image, in bus order, to `FILE`; - prints the image alone")
 	cmd.Flags().BoolVarP(&overwrite, "yes", "y", false, "replace a file that exists")
 	return cmd
 }
@@ -103,6 +108,9 @@ func (a *app) iidcLoadROM(ctx context.Context, name string) (rom iidc.ROM, err e
 		return rom, err
 	}
 	if rom, err = iidc.DecodeROM(image); err != nil {
+		if len(image) > 0 && !bytes.ContainsRune(image, 0) { // no ROM is without one
+			err = fmt.Errorf("%w; this looks like text, and \"xxd -r\" turns a hex dump into an image", err)
+		}
 		// The cause is not kept: it is the file that is wrong, not the command line.
 		return rom, fmt.Errorf("%s: %s", name, err.Error())
 	}

@@ -81,6 +81,10 @@ func TestIIDCROM(t *testing.T) {
 	iidcSays(t, "may be cut short", "rom", "cut.img")
 	iidcSave(t, "text.img", []byte("this is no ROM at all, but it is long enough for one"))
 	refuse(t, exitFailed, "no configuration ROM", "iidc", "rom", "text.img")
+	refuse(t, exitFailed, "looks like text", "iidc", "rom", "text.img")
+	if got := succeed(t, "iidc", "rom", "rom.img", "-o", "-").stdout; got != string(iidcFile(t, "rom.img")) {
+		t.Errorf("standard output gets %q", got)
+	}
 	refuse(t, exitFailed, "name a ROM image", "iidc", "rom", "nowhere.img")
 	refuse(t, exitFailed, "exists", "iidc", "rom", iidcWebcam, "-o", "rom.img")
 }
@@ -100,6 +104,7 @@ func TestIIDCRegisters(t *testing.T) {
 
 func TestIIDCSettings(t *testing.T) {
 	iidcSays(t, "shutter manual 200 1 to 4095 0.004 s", "features", iidcIndustrial)
+	iidcSays(t, "exposure auto - 0 to 511 - sharpness manual 80", "features", iidcWebcam)
 	iidcSays(t, `"unit": "dB"`, "features", iidcIndustrial, "--json")
 	iidcSays(t, "shutter=0.00502 gain=6", "set", iidcIndustrial, "--absolute", "shutter=0.005013", "gain=6")
 	iidcSays(t, "stat1-level high", "board", iidcWebcam, "stat1=output", "stat1-level=high")
@@ -113,6 +118,7 @@ func TestIIDCSettings(t *testing.T) {
 	refuse(t, exitUsage, "looks like NAME=VALUE", "iidc", "set", iidcWebcam, "gain")
 	refuse(t, exitUsage, "0 to 255", "iidc", "set", iidcWebcam, "gain=256")
 	refuse(t, exitUsage, "no unit", "iidc", "set", iidcIndustrial, "--absolute", "shutter=5ms")
+	refuse(t, exitUsage, "no output", "iidc", "board", iidcWebcam, "stat1-level=high", "stat1=output")
 	refuse(t, exitUsage, "1 to 2", "iidc", "memory", "save", iidcIndustrial, "0")
 	refuse(t, exitUsage, "on or off", "iidc", "power", iidcWebcam, "up")
 	refuse(t, exitFailed, "chip=tsb15lv01", "iidc", "board", iidcIndustrial)
