@@ -100,18 +100,40 @@ func TestCommandBorrowsTheCamera(t *testing.T) {
 	c.node(t)
 }
 
-func TestDoctorWithoutPermission(t *testing.T) {
+func TestDoctor(t *testing.T) {
 	c := plug(t, ov511sim.Options{Sensor: ov511sim.OV7640})
 	c.node(t)
-	doctor := exec.CommandContext(t.Context(), "fieldgrab", "doctor")
-	doctor.Dir, doctor.SysProcAttr = "/tmp", &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
-	out, _ := doctor.CombinedOutput()
-	for _, want := range []string{"ov511:" + c.Info.Port, "no permission", "udev"} {
-		if !bytes.Contains(out, []byte(want)) || doctor.ProcessState.ExitCode() != 1 {
-			t.Fatalf("%v, and no word of %q:\n%s", doctor.ProcessState, want, out)
+	wantDiagnosis := func(user uint32, words ...string) {
+		t.Helper()
+		doctor := exec.CommandContext(t.Context(), "fieldgrab", "doctor")
+		doctor.Dir, doctor.SysProcAttr = "/tmp", &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: user, Gid: user}}
+		out, _ := doctor.CombinedOutput()
+		for _, want := range append(words, "ov511:"+c.Info.Port) {
+			if !bytes.Contains(out, []byte(want)) || doctor.ProcessState.ExitCode() != 1 {
+				t.Errorf("%v, want status 1 and %q:\n%s", doctor.ProcessState, want, out)
+			}
 		}
 	}
-	c.wantDriver(t, linuxDriver)
+	wantDiagnosis(nobody, "no permission", "udev")
+
+	// Its checks are too long for this machine, so they get a Ctrl-C.
+	doctor := start(t, "fieldgrab", "doctor", "-o", filepath.Join(t.TempDir(), "report.zip"))
+	var said string
+	for lines := bufio.NewScanner(doctor.stdout); !strings.Contains(said, "Trying") && lines.Scan(); {
+		said += lines.Text() + "\n"
+	}
+	if !strings.Contains(said, "kernel driver "+linuxDriver) {
+		t.Errorf("no word of the kernel's driver:\n%s", said)
+	}
+	must(t, doctor.Process.Signal(os.Interrupt))
+	_ = doctor.Wait() // whatever its status, the camera must come back
+	c.node(t)
+
+	other, err := usbfs.Open(t.Context(), c.Info)
+	must(t, err)
+	defer other.Close()
+	must(t, other.Claim(t.Context(), 0))
+	wantDiagnosis(0, "Another program has it")
 }
 
 // Nothing here is ours but the simulator and the replay: the kernel records, and tcpdump writes.
