@@ -88,7 +88,7 @@ func (d *Device) inputControl(inputs int) control.Entry {
 		menu = []string{"svideo1", "svideo2"}
 	}
 	return control.Entry{
-		Control: control.Menu(capture.Input, "the socket to capture from", 0, menu...),
+		Control: control.Menu(capture.Input, "The socket to capture from", 0, menu...),
 		Get: func(ctx context.Context) (index int, err error) {
 			err = d.exchange(ctx, func(b *board) error {
 				input, err := b.input(ctx)
@@ -105,7 +105,7 @@ func (d *Device) inputControl(inputs int) control.Entry {
 
 func (d *Device) fieldControl() control.Entry {
 	return control.Entry{
-		Control: control.Menu("field", "the field to grab; both are taken a download apart, for still scenes", int(oddField), "odd", "even", "both"),
+		Control: control.Menu("field", "The field to grab; both are taken a download apart, for still scenes", int(oddField), "odd", "even", "both"),
 		Get:     func(context.Context) (int, error) { return int(d.known().fields), nil },
 		Set: func(_ context.Context, value int) error {
 			// Taking two fields for one halves the rate, and so changes the mode.

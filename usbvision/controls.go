@@ -88,11 +88,11 @@ func (d *Device) decoderControls() control.Table {
 		names[i] = string(s)
 	}
 	return append(control.Table{
-		setting(control.Menu(capture.Input, "the socket to capture from; at first, the first that has a signal", 0, d.inputNames()...),
+		setting(control.Menu(capture.Input, "The socket to capture from; at first, the first that has a signal", 0, d.inputNames()...),
 			&d.input, d.applyInput),
-		setting(control.Menu(capture.Standard, "the television standard; auto tells 50 Hz from 60 Hz, but not SECAM from PAL", 0, names...),
+		setting(control.Menu(capture.Standard, "The television standard; auto tells 50 Hz from 60 Hz, but not SECAM from PAL", 0, names...),
 			&d.standardChoice, d.applyStandard),
-		measurement(control.Menu("signal", "the field rate of the signal on the input", 0, "none", "50hz", "60hz"),
+		measurement(control.Menu("signal", "The field rate of the signal on the input", 0, "none", "50hz", "60hz"),
 			func(ctx context.Context) (int, error) {
 				seen, err := d.awaitSignal(ctx)
 				return int(seen), err
@@ -103,11 +103,11 @@ func (d *Device) decoderControls() control.Table {
 func (d *Device) tunerControls() (t control.Table) {
 	if d.tuner != nil {
 		t = control.Table{
-			setting(control.Integer("frequency", "the TV channel's picture carrier, in kHz", tuner.MinTV, tuner.MaxTV, 0),
+			setting(control.Integer("frequency", "The TV channel's picture carrier, in kHz", tuner.MinTV, tuner.MaxTV, 0),
 				&d.frequency, d.applyTuning),
-			setting(control.Menu("tv-system", "the broadcast system, which places the sound carrier", 0, tuner.Systems()...),
+			setting(control.Menu("tv-system", "The broadcast system, which places the sound carrier", 0, tuner.Systems()...),
 				&d.tvSystem, d.applyTuning),
-			measurement(control.Switch("tuner-locked", "whether the tuner has reached its frequency", false),
+			measurement(control.Switch("tuner-locked", "Whether the tuner has reached its frequency", false),
 				func(ctx context.Context) (int, error) {
 					locked, err := d.tuner.Locked(ctx)
 					return control.Bit(locked), err
@@ -116,12 +116,12 @@ func (d *Device) tunerControls() (t control.Table) {
 	}
 	if d.tuner != nil && d.board.Radio {
 		t = append(t,
-			setting(control.Switch("radio", "tune to FM radio, and not to TV", false), &d.radio, d.applyTuning),
-			setting(control.Integer("radio-frequency", "the FM station, in kHz", tuner.MinRadio, tuner.MaxRadio, 0),
+			setting(control.Switch("radio", "Tune to FM radio, and not to TV", false), &d.radio, d.applyTuning),
+			setting(control.Integer("radio-frequency", "The FM station, in kHz", tuner.MinRadio, tuner.MaxRadio, 0),
 				&d.radioFrequency, d.applyTuning))
 	}
 	if d.board.AudioSwitch {
-		t = append(t, setting(control.Menu("audio", "what the audio socket carries; auto follows the radio or the stream", 0,
+		t = append(t, setting(control.Menu("audio", "What the audio socket carries; auto follows the radio or the stream", 0,
 			"auto", "line", "tv", "radio", "mute"), &d.audio, d.routeAudio))
 	}
 	return t
@@ -130,14 +130,14 @@ func (d *Device) tunerControls() (t control.Table) {
 func (d *Device) compressionControls() control.Table {
 	const autoQuality = "auto-quality"
 	byStream := func(context.Context) error { return nil } // which looks at the value between packets
-	quality := control.Integer("quality", "how much detail compression keeps; more detail costs frames", 0, maxLevel, 0)
+	quality := control.Integer("quality", "How much detail compression keeps; more detail costs frames", 0, maxLevel, 0)
 	quality.Auto = autoQuality
 	return control.Table{
-		setting(control.Switch(autoQuality, "adjust the quality to fill the bandwidth", true), &d.autoQuality, byStream),
+		setting(control.Switch(autoQuality, "Adjust the quality to fill the bandwidth", true), &d.autoQuality, byStream),
 		setting(quality, &d.quality, byStream),
-		setting(control.Integer("intra-period", "frames between two self-contained ones; 255 sends those only after a loss", 0, 255, 0),
+		setting(control.Integer("intra-period", "Frames between two self-contained ones; 255 sends those only after a loss", 0, 255, 0),
 			&d.intraPeriod, d.whileLive(bridge.IntraCycle, func() uint8 { return uint8(d.intraPeriod) })),
-		setting(control.Integer("drop-threshold", "free buffer, in units of 2 KB, below which the chip skips frames; 0 chooses by size", 0, 255, 0),
+		setting(control.Integer("drop-threshold", "Free buffer, in units of 2 KB, below which the chip skips frames; 0 chooses by size", 0, 255, 0),
 			&d.dropThreshold, d.whileLive(bridge.DropThreshold, func() uint8 { return d.threshold(d.live.geometry.wire) })),
 	}
 }
@@ -148,17 +148,17 @@ func (d *Device) scalerControls() control.Table {
 		return setting(control.Integer(name, description, lo, hi, 0), value, d.applyWindow)
 	}
 	return control.Table{
-		setting(control.Menu("horizontal-filter", "smoothing before the picture is narrowed", 0,
+		setting(control.Menu("horizontal-filter", "Smoothing before the picture is narrowed", 0,
 			"off", "interpolate", "2-tap", "3-tap", "4-tap"), &d.horizontalFilter, filters),
-		setting(control.Menu("vertical-filter", "smoothing before the picture is shortened", 0,
+		setting(control.Menu("vertical-filter", "Smoothing before the picture is shortened", 0,
 			"off", "interpolate", "2-tap"), &d.verticalFilter, filters),
-		window("crop-left", "source pixels to cut off on the left", 0, 256, &d.cropLeft),
-		window("crop-right", "source pixels to cut off on the right", 0, 256, &d.cropRight),
-		window("crop-top", "lines of a field to cut off at the top", 0, 96, &d.cropTop),
-		window("crop-bottom", "lines of a field to cut off at the bottom", 0, 96, &d.cropBottom),
-		window("zoom", "magnification in percent; above 200 it needs a small size", 100, 1000, &d.zoom),
-		window("pan", "which part a zoomed picture shows, from left to right", -100, 100, &d.pan),
-		window("tilt", "which part a zoomed picture shows, from bottom to top", -100, 100, &d.tilt),
+		window("crop-left", "Source pixels to cut off on the left", 0, 256, &d.cropLeft),
+		window("crop-right", "Source pixels to cut off on the right", 0, 256, &d.cropRight),
+		window("crop-top", "Lines of a field to cut off at the top", 0, 96, &d.cropTop),
+		window("crop-bottom", "Lines of a field to cut off at the bottom", 0, 96, &d.cropBottom),
+		window("zoom", "Magnification in percent; above 200 it needs a small size", 100, 1000, &d.zoom),
+		window("pan", "Which part a zoomed picture shows, from left to right", -100, 100, &d.pan),
+		window("tilt", "Which part a zoomed picture shows, from bottom to top", -100, 100, &d.tilt),
 	}
 }
 

@@ -12,10 +12,10 @@ import (
 // and otherwise the chip's nominal ones.
 func (d *Decoder) Controls() []control.Entry {
 	return []control.Entry{
-		d.level(regBrightness, control.Integer(capture.Brightness, "black level; 128 is neutral", 0, 255, 128)),
-		d.level(regContrast, control.Integer(capture.Contrast, "luma gain; 64 is a gain of one", 0, 127, 71)),
-		d.level(regSaturation, control.Integer(capture.Saturation, "colour gain; 64 is a gain of one", 0, 127, 64)),
-		d.level(regHue, control.Integer(capture.Hue, "colour phase, about 1.4° a step", -128, 127, 0)),
+		d.level(regBrightness, control.Integer(capture.Brightness, "Black level; 128 is neutral", 0, 255, 128)),
+		d.level(regContrast, control.Integer(capture.Contrast, "Luma gain; 64 is a gain of one", 0, 127, 71)),
+		d.level(regSaturation, control.Integer(capture.Saturation, "Colour gain; 64 is a gain of one", 0, 127, 64)),
+		d.level(regHue, control.Integer(capture.Hue, "Colour phase, about 1.4° a step", -128, 127, 0)),
 	}
 }
 
