@@ -44,7 +44,13 @@ func readJSON(w http.ResponseWriter, r *http.Request, body any) error {
 	_ = conn.SetReadDeadline(time.Now().Add(stallTimeout)) // every real connection has deadlines
 	dec := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody))
 	dec.DisallowUnknownFields()
-	if err := dec.Decode(body); err != nil {
+	err := dec.Decode(body)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok { // its own words are about Go's types
+		if err = errors.New("it must be an object, in braces"); wrong.Field != "" {
+			err = fmt.Errorf("%q cannot be this %s", wrong.Field, wrong.Value)
+		}
+	}
+	if err != nil {
 		return fmt.Errorf("%w: the request's JSON: %w", capture.ErrInvalid, err)
 	}
 	_ = conn.SetReadDeadline(time.Time{})
