@@ -1,10 +1,8 @@
-// Ucfg-trigger waits for one of a uCFG's trigger inputs, such as a door switch.
+// This example waits for one of a uCFG's trigger inputs, such as a door switch.
 // It saves a thumbnail of that moment at once, and then the whole picture.
 //
-//	go run ./examples/ucfg-trigger [SOURCE]
-//
-// SOURCE is a name such as ucfg:/dev/ttyUSB0. Without one it uses the simulator,
-// and fires a trigger itself.
+//	go run ./examples/ucfg-trigger                      a simulated board, whose trigger it fires itself
+//	go run ./examples/ucfg-trigger ucfg:/dev/ttyUSB0    a real one
 package main
 
 import (
@@ -64,20 +62,21 @@ func run(ctx context.Context, source string, out io.Writer) error {
 	defer board.Advanced().EnableTriggers(context.WithoutCancel(ctx), true) //nolint:errcheck // nothing more could be done
 
 	fmt.Fprintf(out, "trigger %d took a picture on input %d\n", thumbnail.Trigger, thumbnail.Input)
-	if err := save("thumbnail.png", thumbnail.Frame); err != nil {
+	if err := save(out, "thumbnail-*.png", thumbnail.Frame); err != nil {
 		return err
 	}
 	whole, err := board.Download(ctx, ucfg.View{})
 	if err != nil {
 		return err
 	}
-	return save("picture.png", ucfg.Interpolate(whole.Frame))
+	return save(out, "picture-*.png", ucfg.Interpolate(whole.Frame))
 }
 
-func save(name string, f *capture.Frame) error {
-	file, err := os.Create(name)
+func save(out io.Writer, pattern string, f *capture.Frame) error {
+	file, err := os.CreateTemp(".", pattern) // never over an earlier one
 	if err != nil {
 		return err
 	}
+	fmt.Fprintln(out, "Saving", file.Name())
 	return errors.Join(png.Encode(file, ucfg.RGBA(f)), file.Close())
 }

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"fmt"
 	"image/png"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -15,10 +17,14 @@ func TestRun(t *testing.T) {
 	if err := run(t.Context(), simulator, &out); err != nil {
 		t.Fatal(err)
 	}
-	if want := "trigger 3 took a picture on input 3\n"; out.String() != want {
+	names, _ := filepath.Glob("*.png")
+	if len(names) != 2 {
+		t.Fatalf("it saved %v", names)
+	}
+	if want := fmt.Sprintf("trigger 3 took a picture on input 3\nSaving .%c%s\nSaving .%[1]c%[3]s\n", filepath.Separator, names[1], names[0]); out.String() != want {
 		t.Errorf("it printed %q, want %q", &out, want)
 	}
-	for _, name := range []string{"thumbnail.png", "picture.png"} {
+	for _, name := range names {
 		file, err := os.Open(name)
 		if err != nil {
 			t.Fatal(err)
