@@ -2,6 +2,8 @@ package fieldgrab
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"os"
 
 	"github.com/fieldgrab/fieldgrab/bt656"
@@ -25,6 +27,11 @@ func bt656Dump(r *request) opener {
 			return nil, fileError(err)
 		}
 		dev, err := bt656.Open(ctx, file, opts)
+		if errors.Is(err, capture.ErrNoSignal) {
+			if what := dumpname.Mistaken(r.arg); what != "" {
+				return nil, fmt.Errorf("%s: %w: %s", r.arg, capture.ErrNoSignal, what)
+			}
+		}
 		if err != nil {
 			return nil, err
 		}

@@ -91,7 +91,7 @@ func (r *request) resolve(head string) (opener, error) {
 		return r.openRecording, nil // its options depend on the chip inside
 	case "sim":
 		if d, known = findDriver(arg); !known {
-			return nil, fmt.Errorf("%w: no simulator %q; after \"sim:\" comes %s", capture.ErrInvalid, arg, driverNames())
+			return nil, fmt.Errorf("%w: no simulator %q; after \"sim:\" comes %s%s", capture.ErrInvalid, arg, driverNames(), optionHint(arg))
 		}
 		open = d.simulate(r)
 	default:

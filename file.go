@@ -1,17 +1,16 @@
 package fieldgrab
 
 import (
-	"bufio"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/dumpname"
 	"github.com/fieldgrab/fieldgrab/internal/source"
 	"github.com/fieldgrab/fieldgrab/usb"
 	"github.com/fieldgrab/fieldgrab/usb/usbmon"
@@ -26,7 +25,7 @@ func recognise(path string) (kind string, err error) {
 	stat, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return "", fmt.Errorf("source %q %w: it is no file, and does not begin with sim, replay, %s", path, capture.ErrNotFound, driverNames())
+		return "", fmt.Errorf("source %q %w: it is no file, and does not begin with sim, replay, %s%s", path, capture.ErrNotFound, driverNames(), optionHint(path))
 	case err != nil:
 		return "", fileError(err)
 	case stat.IsDir():
@@ -37,24 +36,22 @@ func recognise(path string) (kind string, err error) {
 		return "bt656", nil // a pipe, which a look would spoil
 	}
 
-	file, err := os.Open(path)
+	head, err := dumpname.Head(path)
 	if err != nil {
 		return "", fileError(err)
 	}
-	defer file.Close()
-	buffered := bufio.NewReader(file)
-	var content io.Reader = buffered
-	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
-		if unzipped, err := gzip.NewReader(buffered); err == nil {
-			content = unzipped
-		}
-	}
-	head := make([]byte, 64)
-	n, _ := io.ReadFull(content, head) // whoever opens the file reports its faults
-	if usbmon.Detect(head[:n]) {
+	if usbmon.Detect(head) {
 		return "replay", nil
 	}
 	return "bt656", nil
+}
+
+// optionHint is for a name that was not understood, and may end in an option without a value.
+func optionHint(name string) string {
+	if strings.Contains(name, ",") {
+		return "; an option is written ,name=value"
+	}
+	return ""
 }
 
 // fileError gives an error of the file system its kind in package capture.

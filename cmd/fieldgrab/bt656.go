@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,7 +28,7 @@ func (a *app) bt656InfoCommand() *cobra.Command {
 		Use:   "info FILE",
 		Short: "Explain a bus dump, and list its faults",
 		Long: `Explain a bus dump, and list its faults. FILE may be raw, hex text, CSV, VCD or a
-sigrok session, gzipped or not, or - for standard input. What it is is recognised
+sigrok session, gzipped or not, or - for standard input. Its form is recognised
 from its content, unless options after its name say otherwise:
   ,form=raw|hex|csv|vcd|sigrok
   ,packing=NAME         how words lie in bytes, such as 16le or mipi
@@ -53,10 +54,13 @@ from its content, unless options after its name say otherwise:
 			}
 			defer file.Close()
 			report, err := bt656.Inspect(cmd.Context(), file, opts)
-			switch {
-			case err != nil:
+			if err != nil {
 				return err
-			case asJSON:
+			}
+			if report.Fields == 0 {
+				report.Problem = cmp.Or(dumpname.Mistaken(path), report.Problem)
+			}
+			if asJSON {
 				return a.printJSON(report)
 			}
 			return printBT656Report(a.stdout, report)
@@ -82,7 +86,8 @@ func printBT656Report(w io.Writer, r *bt656.Report) error {
 	row(true, "codes", "%d, of which %d damaged and %d of those corrected", r.Codes, r.Errors, r.Corrected)
 	row(hasLines, "lines", "%d whole, %d of them picture; %d words a line, %d active", r.Lines, r.ActiveLines, r.LineWords, r.ActiveWords)
 	row(r.Fields == 0, "fields", "0 complete")
-	row(r.Fields > 0, "fields", "%d complete, of %d and %d lines; whole frames: %d", r.Fields, r.FieldLines[0], r.FieldLines[1], r.Frames)
+	row(r.Fields == 1, "fields", "1 complete, of %d lines; whole frames: 0", max(r.FieldLines[0], r.FieldLines[1]))
+	row(r.Fields > 1, "fields", "%d complete, of %d and %d lines; whole frames: %d", r.Fields, r.FieldLines[0], r.FieldLines[1], r.Frames)
 	row(r.Fields > 0, "picture", "%v, %s", r.Mode, r.Order)
 	row(r.ActiveLines > 0, "levels", "Y %d-%d, Cb %d-%d, Cr %d-%d; %d samples outside the studio range",
 		l.Y.Min, l.Y.Max, l.Cb.Min, l.Cb.Max, l.Cr.Min, l.Cr.Max, l.Outside)

@@ -2,9 +2,11 @@
 package modes
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/text"
@@ -42,6 +44,13 @@ func Check(cfg capture.Config) error {
 // RateMatches reports whether fps is within 1% of rate.
 func RateMatches(rate capture.Ratio, fps float64) bool {
 	return math.Abs(rate.Float()-fps) <= 0.01*rate.Float()
+}
+
+// fastestFirst orders rates as [capture.Ratio.String] writes them.
+func fastestFirst(a, b string) int {
+	x, _ := strconv.ParseFloat(a, 64)
+	y, _ := strconv.ParseFloat(b, 64)
+	return cmp.Compare(y, x)
 }
 
 // Pick returns the index of the first mode that meets cfg, or of the one whose
@@ -95,6 +104,7 @@ func Pick(list []capture.Mode, cfg capture.Config) (int, error) {
 	}
 	if !narrow(func(m capture.Mode) bool { return RateMatches(m.Rate, cfg.FPS) },
 		func(m capture.Mode) string { return m.Rate.String() }) {
+		slices.SortFunc(choices, fastestFirst)
 		return refuse(fmt.Sprintf("%v frames a second%s", cfg.FPS, within))
 	}
 	best := left[0]
