@@ -34,29 +34,44 @@ type usageError struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
+// badFile says what is wrong in a file. It drops the error's kind, since the
+// fault is not one of the command line.
+func badFile(path string, err error) error {
+	return errors.New(path + ": " + strings.Replace(err.Error(), capture.ErrInvalid.Error()+": ", "", 1))
+}
+
 // group returns a command that only holds others.
 func group(name, short string, subcommands ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: name, Short: short, SuggestionsMinimumDistance: 2,
 		Args: cobra.ArbitraryArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
-			}
-			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-				return usagef("no command %q; did you mean %s?", args[0], text.Or(near))
-			}
-			return usagef("no command %q", args[0])
-		},
+		RunE: runGroup,
 	}
 	cmd.AddCommand(subcommands...)
 	return cmd
 }
 
+// runGroup prints a command's help, or refuses a word that names none of its own.
+func runGroup(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return cmd.Help()
+	}
+	near := cmd.SuggestionsFor(args[0])
+	if cmd.Flags().Lookup(args[0]) != nil {
+		near = append(near, "--"+args[0])
+	}
+	if len(near) > 0 {
+		return usagef("no command %q; did you mean %s?", args[0], text.Or(near))
+	}
+	return usagef("no command %q", args[0])
+}
+
 // needs checks that there are as many arguments as names. A name in brackets is optional.
 func needs(names ...string) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
-		switch {
+	return func(cmd *cobra.Command, args []string) error {
+		switch out := cmd.Flags().Lookup("output"); {
+		case len(args) > len(names) && out != nil && !out.Changed:
+			return fmt.Errorf("unexpected argument %q; if it is the output, put -o before it", args[len(names)])
 		case len(args) > len(names):
 			return fmt.Errorf("unexpected argument %q", args[len(names)])
 		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):

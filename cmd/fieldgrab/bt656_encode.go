@@ -39,10 +39,13 @@ func (d *dumpFlags) add(cmd *cobra.Command, usage string) {
 	f.BoolVarP(&d.replace, "yes", "y", false, "replace a file that exists")
 }
 
+// foreignExtensions promise a format that no form of a stream has.
+var foreignExtensions = []string{".coe", ".csv", ".gz", ".jpeg", ".jpg", ".mif", ".png", ".sr", ".vcd", ".y4m"}
+
 // create checks the flags, and returns a file that its first write creates.
 func (d *dumpFlags) create(a *app, inputs ...string) (*dumpWriter, error) {
-	form := "raw"
-	if slices.Contains([]string{".hex", ".mem", ".txt"}, strings.ToLower(filepath.Ext(d.path))) {
+	form, ext := "raw", strings.ToLower(filepath.Ext(d.path))
+	if slices.Contains([]string{".hex", ".mem", ".txt"}, ext) {
 		form = "hex"
 	}
 	perLine, ok := map[string]int{"raw": 0, "hex": 1, "hex32": 4}[cmp.Or(strings.ToLower(d.form), form)]
@@ -57,6 +60,8 @@ func (d *dumpFlags) create(a *app, inputs ...string) (*dumpWriter, error) {
 		return &dumpWriter{w: a.stdout, perLine: perLine}, nil
 	case slices.ContainsFunc(inputs, func(in string) bool { return isSourceFile(in, d.path) }):
 		return nil, usagef("that would overwrite the source")
+	case d.form == "" && slices.Contains(foreignExtensions, ext):
+		return nil, usagef("the stream is written as raw bytes or as hex, not as %s; name it .bin or .hex, or give --form", ext)
 	}
 	file := output.NewFile(d.path, d.replace)
 	return &dumpWriter{w: file, file: file, perLine: perLine}, output.CheckFile(d.path, d.replace)
@@ -95,9 +100,11 @@ func (d *dumpWriter) Close() error {
 	return d.file.Close()
 }
 
+const linesUsage = "`LINES`: 525 or 625, or ntsc or pal (default: by the picture's height, then its rate, else 625)"
+
 // standardFlag declares --standard.
-func standardFlag(cmd *cobra.Command, standard *bt656.Standard) {
-	cmd.Flags().Func("standard", "`LINES`: 525 or 625, or ntsc or pal (default: by the picture's height, then its rate, else 625)", func(s string) error {
+func standardFlag(cmd *cobra.Command, standard *bt656.Standard, usage string) {
+	cmd.Flags().Func("standard", usage, func(s string) error {
 		if *standard = dumpname.Standards()[strings.ToLower(s)]; *standard == 0 {
 			return errors.New("the standard is 525, 625, ntsc or pal")
 		}
@@ -165,7 +172,7 @@ JPEG file, or - for standard input. Pictures of 720x576, or for 525 lines of 720
 		},
 	}
 	dump.add(cmd, "write to `OUT`; - is standard output")
-	standardFlag(cmd, &job.standard)
+	standardFlag(cmd, &job.standard, linesUsage)
 	cmd.Flags().IntVarP(&job.frames, "frames", "n", 0, "write this many `FRAMES`, repeating the last picture if there are fewer")
 	return cmd
 }

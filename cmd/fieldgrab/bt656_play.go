@@ -55,13 +55,13 @@ been set up.
 	}
 	f := cmd.Flags()
 	f.StringVar(&job.place.Registers, "registers", "", "the `DEVICE` with the block's registers: /dev/uioN or /dev/mem")
-	f.Uint32Var(&job.place.Base, "base", 0, "their physical `ADDRESS` (default 0x40210000)")
+	f.Uint32Var(&job.place.Base, "base", 0, "the physical `ADDRESS` of the block's registers (default 0x40210000)")
 	f.StringVar(&job.place.Memory, "memory", "", "the `DEVICE` with frame memory: /dev/udmabufN or /dev/mem (default: the UIO device's second map)")
 	f.Uint32Var(&job.place.MemoryAddress, "memory-address", 0, "for /dev/mem, the `ADDRESS` of RAM that the kernel does not use")
 	f.IntVar(&job.place.MemorySize, "memory-size", 0, "for /dev/mem, the `BYTES` of that RAM")
 	f.BoolVar(&job.simulated, "sim", false, "use a simulated block")
 	job.dump.add(cmd, "with --sim, write its bus to `OUT`")
-	standardFlag(cmd, &job.signal.Standard)
+	standardFlag(cmd, &job.signal.Standard, linesUsage)
 	f.BoolVar(&job.signal.Upscale, "upscale", false, "send half-size pictures, which the block doubles")
 	f.BoolVar(&job.signal.FallingEdge, "falling-edge", false, "change the data on the clock's falling edge")
 	f.BoolVar(&job.signal.SwapFields, "swap-fields", false, "exchange NTSC's fields, if slanted edges look ragged")
@@ -119,7 +119,7 @@ func (j *playJob) play(ctx context.Context, sourceName string) (err error) {
 		err = nil // Ctrl-C
 	}
 	stats := p.out.Stats()
-	summary := fmt.Sprintf("%s delivered, %v lost; %d shown at %d lines", plural(read, "frame"), lost, stats.Pictures, p.signal.Standard)
+	summary := fmt.Sprintf("%s; %d shown at %d lines", tally(read, lost), stats.Pictures, p.signal.Standard)
 	if stats.Underruns+stats.Stops+stats.Errors > 0 {
 		summary += fmt.Sprintf("; %d underruns, %d transfer stops and %d transfer errors", stats.Underruns, stats.Stops, stats.Errors)
 	}

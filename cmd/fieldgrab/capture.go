@@ -103,6 +103,9 @@ func (j *captureJob) check(cmd *cobra.Command, sourceName string) (*output.Targe
 		if j.frames > 1 {
 			return nil, usagef("%s holds one picture; for %d, put %%04d in its name", j.out, j.frames)
 		}
+		if j.duration > 0 {
+			j.notef("warning: %s holds one picture, so -t does nothing; for more, put %%04d in its name", j.out)
+		}
 		j.frames = 1
 	}
 	if target.Progressive() && !cmd.Flags().Changed("deinterlace") {
@@ -153,7 +156,7 @@ func (j *captureJob) run(ctx context.Context, sourceName string, target *output.
 	stopBar()
 	err = joinNew(joinNew(err, stream.Close()), writer.Close())
 
-	summary := fmt.Sprintf("%s delivered, %v lost", plural(written, "frame"), lost)
+	summary := tally(written, lost)
 	if v, ok := writer.(*output.Video); ok && v.Repeated+v.Skipped > 0 {
 		summary += fmt.Sprintf("; %d repeated and %d skipped to keep real time", v.Repeated, v.Skipped)
 	}
@@ -161,7 +164,16 @@ func (j *captureJob) run(ctx context.Context, sourceName string, target *output.
 	if err == nil && written == 0 {
 		return errors.New("no frame was delivered, so nothing was written")
 	}
+	if errors.Is(err, capture.ErrDisconnected) && dev.Info().Live && !j.reconnect {
+		return fmt.Errorf("%w; --reconnect waits for it to come back", err)
+	}
 	return err
+}
+
+// tally words the closing count, as in "40 frames delivered, 1 lost (1 truncated)".
+func tally(delivered int, lost capture.Losses) string {
+	total, causes, _ := strings.Cut(lost.String(), " ")
+	return strings.TrimSpace(fmt.Sprintf("%s delivered, %s lost %s", plural(delivered, "frame"), total, causes))
 }
 
 // joinNew joins two errors, unless the first already tells of the second.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -62,9 +63,19 @@ Without a SOURCE, every attached device is tried, but no serial port.
 	return cmd
 }
 
+// reportName returns the default name of a report: that of the first second from now on that has none.
+func reportName(now time.Time) string {
+	for ; ; now = now.Add(time.Second) {
+		name := now.Format("fieldgrab-report-20060102-150405.zip")
+		if _, err := os.Lstat(name); err != nil {
+			return name
+		}
+	}
+}
+
 func (j *doctorJob) run(ctx context.Context) error {
 	if j.report == "" {
-		j.report = time.Now().Format("fieldgrab-report-20060102-150405.zip")
+		j.report = reportName(time.Now())
 	}
 	switch head, _ := source.Split(j.visit.Source); {
 	case head == "-" || head == "bt656:-":

@@ -26,12 +26,23 @@ const (
 	exitUsage  = 2
 )
 
+// stopSignals ask the command to finish.
+var stopSignals = []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
+
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C kills
 	// A reader that exits is an error to report, after leaving the device idle.
 	signal.Ignore(syscall.SIGPIPE)
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// holdSignals keeps a second Ctrl-C from killing the program, as it must not while
+// an EEPROM is half programmed. The first still cancels the context.
+func holdSignals() (release func()) {
+	held := make(chan os.Signal, 1)
+	signal.Notify(held, stopSignals...)
+	return func() { signal.Stop(held) }
 }
 
 // run runs the command line and returns its exit status.
@@ -42,6 +53,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	refuseUnknownTopics(root)
 	running := false
 	markRunning(root, &running)
 
@@ -67,6 +79,28 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	return exitFailed
 }
 
+// refuseUnknownTopics makes cobra's own commands, help and completion, fail on a
+// word that they do not know. Left alone, they print some help and succeed.
+// The output must be set by now, since completion keeps it.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			cmd.Args, cmd.RunE, cmd.SuggestionsMinimumDistance = cobra.ArbitraryArgs, runGroup, root.SuggestionsMinimumDistance
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				topic, rest, err := root.Find(args)
+				if err != nil || len(rest) == 0 || !topic.HasSubCommands() {
+					return err
+				}
+				return runGroup(topic, rest)
+			}
+		}
+	}
+}
+
 // markRunning has each command set *running as its own work begins. An error
 // before that is cobra's, about the command line.
 func markRunning(cmd *cobra.Command, running *bool) {
@@ -88,6 +122,10 @@ func (a *app) rootCommand() *cobra.Command {
 	root.Long = "fieldgrab captures from old video hardware, its simulators, bus dumps and recordings.\n\n" + sourceHelp
 	root.Example = "  fieldgrab capture sim:ov511 -t 2s -o demo.y4m"
 	root.Version = version()
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
+		// The flag's error already begins with the words of capture.ErrInvalid.
+		return errors.New(strings.Replace(err.Error(), "flag: "+capture.ErrInvalid.Error(), "flag", 1))
+	})
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentFlags().BoolVarP(&a.verbose, "verbose", "v", false, "log each command sent to the device")
 	return root
@@ -97,7 +135,7 @@ const sourceHelp = `A SOURCE is one of these, with any options after it as ,name
   ov511, usbvision, iidc   the first one attached; add :PORT or :GUID to choose
   ucfg:/dev/ttyUSB0        a uCFG on that serial port
   bt656:FILE               a BT.656 bus dump; - is standard input
-  replay:FILE              a usbmon recording
+  replay:FILE              a usbmon recording; - is standard input
   FILE                     either of those, recognised by its content
   sim:ov511                a simulated chip; so too usbvision, iidc, ucfg and bt656`
 

@@ -35,8 +35,17 @@ func (a *app) ucfgAction(name, short string, do func(ucfg.Commands, context.Cont
 	}
 }
 
+// ucfgStatus is what "ucfg status" shows. Inputs and triggers count from 1.
+type ucfgStatus struct {
+	Signals  []bool `json:"signals"`
+	Selected int    `json:"input"`
+	Active   []bool `json:"triggers"`
+	Latched  int    `json:"latched"` // 0 for none
+}
+
 func (a *app) ucfgStatusCommand() *cobra.Command {
-	return a.ucfgAction("status", "Show which inputs have a signal, and the state of the triggers", func(c ucfg.Commands, ctx context.Context) error {
+	var asJSON bool
+	cmd := a.ucfgAction("status", "Show which inputs have a signal, and the state of the triggers", func(c ucfg.Commands, ctx context.Context) error {
 		signals, err := c.Signals(ctx)
 		if err != nil {
 			return err
@@ -47,16 +56,26 @@ func (a *app) ucfgStatusCommand() *cobra.Command {
 		if err := cmp.Or(inputErr, latchErr, activeErr); err != nil {
 			return err
 		}
-		var out bytes.Buffer
-		for i, signal := range signals {
-			fmt.Fprintf(&out, "input %d: %s%s\n", i+1, ucfgWord(signal, "signal", "no signal"), ucfgWord(i+1 == selected, ", selected", ""))
+		status := ucfgStatus{Signals: signals[:], Selected: selected, Active: active[:], Latched: latched}
+		if asJSON {
+			return a.printJSON(status)
 		}
-		for i, on := range active {
-			fmt.Fprintf(&out, "trigger %d: %s%s\n", i+1, ucfgWord(on, "active", "idle"), ucfgWord(i+1 == latched, ", latched", ""))
-		}
-		_, err = out.WriteTo(a.stdout)
-		return err
+		return status.print(a.stdout)
 	})
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func (s ucfgStatus) print(w io.Writer) error {
+	var out bytes.Buffer
+	for i, signal := range s.Signals {
+		fmt.Fprintf(&out, "input %d: %s%s\n", i+1, ucfgWord(signal, "signal", "no signal"), ucfgWord(i+1 == s.Selected, ", selected", ""))
+	}
+	for i, on := range s.Active {
+		fmt.Fprintf(&out, "trigger %d: %s%s\n", i+1, ucfgWord(on, "active", "idle"), ucfgWord(i+1 == s.Latched, ", latched", ""))
+	}
+	_, err := out.WriteTo(w)
+	return err
 }
 
 func ucfgWord(condition bool, yes, no string) string {

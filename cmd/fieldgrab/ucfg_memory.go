@@ -79,7 +79,7 @@ func (a *app) ucfgEEPROMCommand() *cobra.Command {
 func (a *app) ucfgConfigCommand() *cobra.Command {
 	var out ucfgOutput
 	dump := out.add(&cobra.Command{
-		Use: "dump SOURCE [-o FILE]", Short: "Save the configuration", Args: needs("SOURCE"),
+		Use: "dump SOURCE [-o FILE]", Short: "Print or save the configuration", Args: needs("SOURCE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			toFile := out.path != "" && out.path != "-"
 			if toFile {
@@ -99,18 +99,13 @@ func (a *app) ucfgConfigCommand() *cobra.Command {
 	}, "write to `FILE`, not to standard output")
 
 	diff := &cobra.Command{
-		Use: "diff SOURCE|FILE FILE", Short: "List the bytes in which a board or a dump differs from a dump", Args: needs("SOURCE", "FILE"),
+		Use: "diff SOURCE|FILE SOURCE|FILE", Short: "List the bytes in which two boards or dumps differ", Args: needs("SOURCE", "FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			second, err := ucfgFileConfig(args[1])
+			second, err := a.ucfgAnyConfig(cmd.Context(), args[1])
 			if err != nil {
 				return err
 			}
-			var first *ucfg.Config
-			if strings.HasPrefix(args[0], "ucfg:") || strings.HasPrefix(args[0], "sim:") {
-				first, err = a.ucfgBoardConfig(cmd.Context(), args[0])
-			} else {
-				first, err = ucfgFileConfig(args[0])
-			}
+			first, err := a.ucfgAnyConfig(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
@@ -146,6 +141,14 @@ Jumper J3 then brings it back at 115200 baud.`,
 	return group("config", "Save, compare and restore the board's stored configuration", dump, diff, restore)
 }
 
+// ucfgAnyConfig returns the configuration of a board or in a dump.
+func (a *app) ucfgAnyConfig(ctx context.Context, name string) (*ucfg.Config, error) {
+	if strings.HasPrefix(name, "ucfg:") || strings.HasPrefix(name, "sim:") {
+		return a.ucfgBoardConfig(ctx, name)
+	}
+	return ucfgFileConfig(name)
+}
+
 func (a *app) ucfgBoardConfig(ctx context.Context, source string) (config *ucfg.Config, err error) {
 	err = withChip(ctx, a, source, func(dev *ucfg.Device) (err error) {
 		if forced, _ := dev.Advanced().ForcedDefaults(ctx); forced { // the dump reports a board that fails
@@ -165,7 +168,7 @@ func ucfgFileConfig(path string) (*ucfg.Config, error) {
 	defer file.Close()
 	config, err := ucfg.ReadConfig(file)
 	if err != nil {
-		return nil, fmt.Errorf("%w (%s)", err, path)
+		return nil, badFile(path, err)
 	}
 	return config, nil
 }

@@ -8,11 +8,13 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/fieldgrab/fieldgrab/bt656"
 	"github.com/fieldgrab/fieldgrab/ucfg/ucfgsim"
 )
 
 func (a *app) ucfgSimulateCommand() *cobra.Command {
 	var opts ucfgsim.Options
+	var standard bt656.Standard
 	cmd := &cobra.Command{
 		Use:   "simulate",
 		Short: "Serve a simulated board on a pseudo-terminal, until Ctrl-C",
@@ -24,11 +26,12 @@ configuration are made up, since the real ones were never published.`,
 			if f := opts.Firmware; f != ucfgsim.Firmware20 && f != ucfgsim.Firmware22 {
 				return usagef("--firmware takes 2.0 or 2.2, not %q", f)
 			}
+			opts.Settings.PAL = standard == bt656.PAL
 			return ucfgServe(cmd.Context(), ucfgsim.New(opts), func(path string) { fmt.Fprintln(a.stdout, path) })
 		},
 	}
 	cmd.Flags().StringVar((*string)(&opts.Firmware), "firmware", string(ucfgsim.Firmware22), "the firmware's `VERSION`: 2.0 or 2.2")
-	cmd.Flags().BoolVar(&opts.Settings.PAL, "pal", false, "configure the board for PAL")
+	standardFlag(cmd, &standard, "the board's `STANDARD`: ntsc or pal (default ntsc)")
 	cmd.Flags().BoolVar(&opts.Unpaced, "unpaced", false, "send as fast as is read, not at 115200 baud")
 	return cmd
 }

@@ -127,6 +127,7 @@ func TestUCFGTriggersAndMemories(t *testing.T) {
 	}
 	says("", "trigger", "fire", source, "3")
 	says("input 2: no signal\ninput 3: signal, selected\n", "status", source)
+	says(`"input": 3,`, "status", source, "--json")
 	says("trigger 3, input 3", "trigger", "wait", source, "-o", "trigger.png")
 	if err := testcard.CheckBars(ucfgPNG(t, "trigger.png", image.Pt(720, 480)), 24); err != nil {
 		t.Error(err)
@@ -143,6 +144,7 @@ func TestUCFGTriggersAndMemories(t *testing.T) {
 
 	says("", "config", "dump", "sim:ucfg,pace=off,standard=pal", "-o", "pal.txt")
 	says(" -> ", "config", "diff", source, "pal.txt")
+	says(" -> ", "config", "diff", "pal.txt", source)
 	if board.State().ConfigWrites != 0 {
 		t.Error("the configuration was written unasked")
 	}

@@ -24,13 +24,13 @@ func (a *app) usbvisionEEPROM() *cobra.Command {
 }
 
 // usbvisionOutput declares -o and -y. The function that it returns checks them,
-// and gives the way to write the file.
-func usbvisionOutput(cmd *cobra.Command) func() (write func([]byte) error, err error) {
-	out := cmd.Flags().StringP("output", "o", "", "write to `FILE`: the bare bytes if it ends in .bin, and otherwise text")
+// and gives the way to write the image.
+func (a *app) usbvisionOutput(cmd *cobra.Command) func() (write func([]byte) error, err error) {
+	out := cmd.Flags().StringP("output", "o", "", "write to `FILE`, not to standard output: the bare bytes if it ends in .bin, and otherwise text")
 	overwrite := cmd.Flags().BoolP("yes", "y", false, "replace a file that exists")
 	return func() (func([]byte) error, error) {
-		if *out == "" {
-			return nil, usagef("-o FILE is missing")
+		if *out == "" || *out == "-" {
+			return func(data []byte) error { return eeprom.WriteBackup(a.stdout, data) }, nil
 		}
 		return func(data []byte) error {
 			if usbvisionIsBare(*out) {
@@ -55,7 +55,7 @@ func usbvisionReadImage(path string) ([]byte, error) {
 	defer f.Close()
 	data, err := eeprom.ReadBackup(f)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, badFile(path, err)
 	}
 	return data, nil
 }
@@ -67,14 +67,14 @@ func usbvisionParseImage(path string) (*eeprom.Image, error) {
 	}
 	img, err := eeprom.Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, badFile(path, err)
 	}
 	return img, nil
 }
 
 func (a *app) usbvisionEEPROMRead() *cobra.Command {
-	cmd := &cobra.Command{Use: "read SOURCE -o FILE", Short: "Save the EEPROM's 2048 bytes", Args: needs("SOURCE")}
-	destination := usbvisionOutput(cmd)
+	cmd := &cobra.Command{Use: "read SOURCE [-o FILE]", Short: "Print or save the EEPROM's 2048 bytes", Args: needs("SOURCE")}
+	destination := a.usbvisionOutput(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		write, err := destination()
 		if err != nil {
@@ -93,10 +93,10 @@ func (a *app) usbvisionEEPROMRead() *cobra.Command {
 
 func (a *app) usbvisionEEPROMConvert() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "convert FILE -o FILE", Short: "Turn a backup into bare bytes for an EEPROM programmer, or the reverse", Args: needs("FILE"),
+		Use: "convert FILE [-o FILE]", Short: "Turn a backup into bare bytes for an EEPROM programmer, or the reverse", Args: needs("FILE"),
 		Example: "  fieldgrab usbvision eeprom convert old.txt -o old.bin",
 	}
-	destination := usbvisionOutput(cmd)
+	destination := a.usbvisionOutput(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		write, err := destination()
 		if err != nil {
@@ -140,13 +140,13 @@ languages       %s
 
 func (a *app) usbvisionEEPROMBuild() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "build [FILE] -o FILE",
+		Use:   "build [FILE] [-o FILE]",
 		Short: "Change an image's id and strings, or make a new one for an NT1003",
 		Example: `  fieldgrab usbvision eeprom build old.txt --serial 0042 -o new.txt
   fieldgrab usbvision eeprom build --id 0573:0003 --product "Tape grabber" -o new.txt`,
 		Args: needs("[FILE]"),
 	}
-	destination, f := usbvisionOutput(cmd), cmd.Flags()
+	destination, f := a.usbvisionOutput(cmd), cmd.Flags()
 	var id usb.ID
 	f.Func("id", "the USB id, as `VID:PID`", func(s string) (err error) {
 		id, err = usb.ParseID(s)
@@ -154,7 +154,7 @@ func (a *app) usbvisionEEPROMBuild() *cobra.Command {
 	})
 	labels := [...]string{eeprom.Manufacturer: "manufacturer", eeprom.Product: "product", eeprom.SerialNumber: "serial"}
 	for _, name := range labels {
-		f.String(name, "", "the "+name+" string, or \"\" for none")
+		f.String(name, "", "the "+name+" string's `TEXT`, or \"\" for none")
 	}
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		write, err := destination()
@@ -200,6 +200,8 @@ A wrong image can leave a board that no computer recognises, and this has never 
 			switch {
 			case backup == "":
 				return usagef("--backup OLD is missing")
+			case backup == "-":
+				return usagef("--backup takes the name of a file")
 			case usbvisionIsBare(backup):
 				return usagef("a backup is text, which an EEPROM programmer must not take for a .bin; call it old.txt, say")
 			case !sure:
@@ -213,10 +215,11 @@ A wrong image can leave a board that no computer recognises, and this has never 
 				return err
 			}
 			if img, err := eeprom.Parse(data); err != nil && !unchecked {
-				return fmt.Errorf("%s: %w; if it is this board's own backup, add --unchecked", args[1], err)
+				return badFile(args[1], fmt.Errorf("%w; if it is this board's own backup, add --unchecked", err))
 			} else if err == nil && !usbvision.Supports(img.ID()) {
 				a.notef("warning: %v is no known board, so opening it will need the source option board=%[1]v", img.ID())
 			}
+			defer holdSignals()()
 			return withChip(cmd.Context(), a, args[0], func(dev *usbvision.Device) error {
 				save := func(old []byte) error { return usbvisionSaveBackup(backup, old) }
 				if err := dev.Advanced().WriteEEPROM(cmd.Context(), data, usbvision.Programming{Backup: save, Unchecked: unchecked}); err != nil {

@@ -55,8 +55,8 @@ func (a *app) usbvisionByteCommand(cmd *cobra.Command, first, rest string, run f
 }
 
 func (a *app) usbvisionRead() *cobra.Command {
-	cmd := &cobra.Command{Use: "read SOURCE REG", Short: "Read a register of the bridge", Args: needs("SOURCE", "REG")}
-	return a.usbvisionByteCommand(cmd, "REG", "", func(ctx context.Context, dev *usbvision.Device, args []byte) error {
+	cmd := &cobra.Command{Use: "read SOURCE REGISTER", Short: "Read a register of the bridge", Args: needs("SOURCE", "REGISTER")}
+	return a.usbvisionByteCommand(cmd, "REGISTER", "", func(ctx context.Context, dev *usbvision.Device, args []byte) error {
 		value, err := dev.Advanced().ReadRegister(ctx, args[0])
 		if err == nil {
 			_, err = fmt.Fprintf(a.stdout, "%#02x\n", value)
@@ -66,8 +66,8 @@ func (a *app) usbvisionRead() *cobra.Command {
 }
 
 func (a *app) usbvisionWrite() *cobra.Command {
-	cmd := &cobra.Command{Use: "write SOURCE REG VALUE", Short: "Write a register of the bridge", Args: needs("SOURCE", "REG", "VALUE")}
-	return a.usbvisionByteCommand(cmd, "REG", "VALUE", func(ctx context.Context, dev *usbvision.Device, args []byte) error {
+	cmd := &cobra.Command{Use: "write SOURCE REGISTER VALUE", Short: "Write a register of the bridge", Args: needs("SOURCE", "REGISTER", "VALUE")}
+	return a.usbvisionByteCommand(cmd, "REGISTER", "VALUE", func(ctx context.Context, dev *usbvision.Device, args []byte) error {
 		return dev.Advanced().WriteRegister(ctx, args[0], args[1])
 	})
 }

@@ -165,6 +165,7 @@ func TestUSBVisionEEPROM(t *testing.T) {
 
 	refuse(t, exitUsage, "--backup OLD is missing", eeprom("write SIM new.txt --program")...)
 	refuse(t, exitUsage, "add --program", eeprom("write SIM new.txt --backup old.txt")...)
+	refuse(t, exitUsage, "the name of a file", eeprom("write SIM new.txt --backup - --program")...)
 	refuse(t, exitUsage, "a backup is text", eeprom("write SIM new.txt --backup b.bin --program")...)
 	refuse(t, exitFailed, "nothing was written", eeprom("write SIM new.txt --backup no/old.txt --program")...)
 	succeed(t, eeprom("write SIM new.txt --backup old.txt --program")...)
@@ -177,10 +178,16 @@ func TestUSBVisionEEPROM(t *testing.T) {
 		t.Error("the backup has no version, or is not the old content")
 	}
 
+	for _, line := range []string{"read SIM", "read SIM -o -", "convert old.bin"} {
+		if r := succeed(t, eeprom(line)...); r.stdout != string(usbvisionFile(t, "old.txt")) {
+			t.Errorf("%s prints %.60q, not the backup", line, r.stdout)
+		}
+	}
+
 	if err := os.WriteFile("blank.bin", bytes.Repeat([]byte{0xFF}, 2048), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	refuse(t, exitUsage, "add --unchecked", eeprom("write SIM blank.bin --backup third.txt --program")...)
+	refuse(t, exitFailed, "add --unchecked", eeprom("write SIM blank.bin --backup third.txt --program")...)
 	refuse(t, exitFailed, "no EEPROM", eeprom("read SIM,eeprom=off -o none.txt")...)
 	refuse(t, exitUsage, "or --id", eeprom("build -o none.txt")...)
 }

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/fieldgrab/fieldgrab/capture"
 )
 
 // isStream reports whether path is a pipe or a device, which holds nothing to lose.
@@ -24,6 +26,8 @@ func existsError(path string) error {
 func CheckFile(path string, overwrite bool) error {
 	stat, err := os.Stat(path)
 	switch {
+	case path == "-":
+		return fmt.Errorf("%w: this cannot go to standard output; name a file", capture.ErrInvalid)
 	case err == nil && stat.IsDir():
 		return fmt.Errorf("%s is a directory", path)
 	case err == nil && !overwrite && !isStream(path):
