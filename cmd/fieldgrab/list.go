@@ -54,6 +54,7 @@ func (a *app) list(ctx context.Context, asJSON bool) error {
 }
 
 func (a *app) watch(ctx context.Context, asJSON bool) error {
+	a.notef("Watching for devices; Ctrl-C stops.")
 	for event, err := range fieldgrab.Watch(ctx) {
 		switch {
 		case err != nil:

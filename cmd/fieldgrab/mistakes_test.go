@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -73,6 +75,15 @@ func TestTheWrongKindOfFileIsNamed(t *testing.T) {
 	bt656Write(t, "field.bin", dump[:len(dump)*3/4])
 	if r := succeed(t, "bt656", "info", "field.bin"); !strings.Contains(r.stdout, "1 complete, of 244 lines") {
 		t.Errorf("of one field it says:\n%s", r.stdout)
+	}
+}
+
+func TestWatchSaysThatItWaits(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	var stderr strings.Builder
+	if status := run(ctx, []string{"list", "--watch"}, nil, io.Discard, &stderr); status != exitDone || !strings.Contains(stderr.String(), "Ctrl-C stops") {
+		t.Errorf("status %d after %q", status, &stderr)
 	}
 }
 
