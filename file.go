@@ -65,6 +65,14 @@ func fileError(err error) error {
 	return err
 }
 
+// contentError keeps a fault inside a file from passing for one in the source's name.
+func contentError(err error) error {
+	if !errors.Is(err, capture.ErrInvalid) {
+		return err
+	}
+	return errors.New(strings.Replace(err.Error(), capture.ErrInvalid.Error()+": ", "", 1))
+}
+
 // openRecording replays one device of the recording in r.arg: the busiest that a
 // driver supports, unless the options "chip" and "device" say otherwise.
 func (r *request) openRecording(ctx context.Context) (capture.Device, error) {
@@ -82,7 +90,7 @@ func (r *request) openRecording(ctx context.Context) (capture.Device, error) {
 
 	recording, err := usbmon.Open(r.arg)
 	if err != nil {
-		return nil, fileError(err)
+		return nil, contentError(fileError(err))
 	}
 	info, chip, err := chooseRecorded(recording.Devices(), chip, address)
 	var play replayer
@@ -115,6 +123,8 @@ func chooseRecorded(devices []usb.Info, chip driver, address int) (usb.Info, dri
 		}
 	}
 	switch {
+	case seen == nil:
+		return usb.Info{}, chip, fmt.Errorf("device %w: the recording holds no USB traffic", capture.ErrNotFound)
 	case len(devices) == 0:
 		return usb.Info{}, chip, fmt.Errorf("device %w in the recording, which holds %v", capture.ErrNotFound, seen)
 	case chip.name == "":

@@ -109,7 +109,7 @@ func readUCFGCodec(path string) (*ucfg.Codec, error) {
 	defer file.Close()
 	codec, err := ucfg.ReadCodec(file)
 	if err != nil {
-		return nil, fmt.Errorf("%w (%s)", err, path)
+		return nil, contentError(fmt.Errorf("%w (%s)", err, path))
 	}
 	return codec, nil
 }

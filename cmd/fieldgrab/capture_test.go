@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"image"
 	"os"
@@ -138,6 +139,17 @@ func TestFailureLeavesTheOldFile(t *testing.T) {
 	if got := contents(t, "x.y4m"); string(got) != "precious" {
 		t.Errorf("the file now holds %.20q", got)
 	}
+}
+
+func TestWrongFileIsAFailure(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const emptyPcap = "\xd4\xc3\xb2\xa1\x02\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x04\x00\xdc\x00\x00\x00"
+	if err := errors.Join(os.WriteFile("notes.txt", []byte("some words about nothing much\n"), 0o644), os.WriteFile("x.pcap", []byte(emptyPcap), 0o644)); err != nil {
+		t.Fatal(err)
+	}
+	refuse(t, exitFailed, "not a pcap", "info", "replay:notes.txt")
+	refuse(t, exitFailed, "notes.txt", "info", "sim:ucfg,codec=notes.txt")
+	refuse(t, exitFailed, "no USB traffic", "info", "x.pcap")
 }
 
 func TestUnplugKeepsTheFramesOrReconnects(t *testing.T) {

@@ -64,7 +64,7 @@ func TestTheWrongKindOfFileIsNamed(t *testing.T) {
 		}
 	}
 	refuse(t, exitFailed, "x.rom: ", "usbvision", "eeprom", "check", "x.rom")
-	refuse(t, exitFailed, "x.rom: ", "ucfg", "config", "restore", "sim:ucfg", "x.rom")
+	refuse(t, exitFailed, "x.rom: ", "ucfg", "config", "restore", "sim:ucfg", "x.rom", "--backup", "old.txt", "--program")
 
 	// A dump is a dump, whatever its first bytes look like.
 	succeed(t, "bt656", "encode", "x.png", "--form", "raw", "-o", "dump.png")

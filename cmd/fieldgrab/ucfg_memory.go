@@ -118,27 +118,45 @@ func (a *app) ucfgConfigCommand() *cobra.Command {
 		},
 	}
 
-	restore := &cobra.Command{
-		Use: "restore SOURCE FILE", Short: "Write a dump back to the board's EEPROM", Args: needs("SOURCE", "FILE"),
-		Long: `Write a dump back to the board's EEPROM. It applies after "fieldgrab ucfg reboot".
+	return group("config", "Save, compare and restore the board's stored configuration", dump, diff, a.ucfgRestoreCommand())
+}
+
+func (a *app) ucfgRestoreCommand() *cobra.Command {
+	var program programFlags
+	cmd := &cobra.Command{
+		Use: "restore SOURCE FILE --backup OLD --program", Short: "Write a dump to the board's EEPROM, after saving what it holds", Args: needs("SOURCE", "FILE"),
+		Long: `Write a dump to the board's EEPROM. It applies after "fieldgrab ucfg reboot". The old content is first saved to a new file.
 
 A dump with another baud rate or line polarity may leave the board unreachable.
 Jumper J3 then brings it back at 115200 baud.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := program.check("another baud rate or line polarity can leave the board unreachable"); err != nil {
+				return err
+			}
 			config, err := ucfgFileConfig(args[1])
 			if err != nil {
 				return err
 			}
 			return withChip(cmd.Context(), a, args[0], func(dev *ucfg.Device) error {
-				written, err := dev.RestoreConfig(cmd.Context(), config)
+				old, err := dev.DumpConfig(cmd.Context())
 				if err == nil {
-					a.notef("%s written%s", plural(len(written), "byte"), ucfgWord(len(written) > 0, "; reboot the board to apply them", ""))
+					err = program.save(old)
 				}
-				return err
+				if err != nil {
+					return err
+				}
+				written, err := dev.RestoreConfig(cmd.Context(), config)
+				if err != nil {
+					return fmt.Errorf("%w; the old content is in %s", err, program.backup)
+				}
+				a.notef("%s written; the old content is in %s%s", plural(len(written), "byte"), program.backup,
+					ucfgWord(len(written) > 0, "; reboot the board to apply them", ""))
+				return nil
 			})
 		},
 	}
-	return group("config", "Save, compare and restore the board's stored configuration", dump, diff, restore)
+	program.add(cmd)
+	return cmd
 }
 
 // ucfgAnyConfig returns the configuration of a board or in a dump.

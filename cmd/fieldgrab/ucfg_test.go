@@ -145,10 +145,15 @@ func TestUCFGTriggersAndMemories(t *testing.T) {
 	says("", "config", "dump", "sim:ucfg,pace=off,standard=pal", "-o", "pal.txt")
 	says(" -> ", "config", "diff", source, "pal.txt")
 	says(" -> ", "config", "diff", "pal.txt", source)
+	refuse(t, exitUsage, "add --program", "ucfg", "config", "restore", source, "pal.txt", "--backup", "old.txt")
+	before := succeed(t, "ucfg", "config", "dump", source).stdout
 	if board.State().ConfigWrites != 0 {
 		t.Error("the configuration was written unasked")
 	}
-	says("reboot the board", "config", "restore", source, "pal.txt")
+	says("reboot the board", "config", "restore", source, "pal.txt", "--backup", "old.txt", "--program")
+	if saved := contents(t, "old.txt"); string(saved) != before {
+		t.Errorf("the backup is:\n%s", saved)
+	}
 	says("0 bytes", "config", "diff", source, "pal.txt")
 	says("", "reboot", "sim:ucfg,pace=off")
 }

@@ -187,8 +187,8 @@ func (a *app) usbvisionEEPROMBuild() *cobra.Command {
 }
 
 func (a *app) usbvisionEEPROMWrite() *cobra.Command {
-	var backup string
-	var sure, unchecked bool
+	var program programFlags
+	var unchecked bool
 	cmd := &cobra.Command{
 		Use:   "write SOURCE FILE --backup OLD --program",
 		Short: "Program the EEPROM, after saving what it holds",
@@ -197,18 +197,11 @@ func (a *app) usbvisionEEPROMWrite() *cobra.Command {
 A wrong image can leave a board that no computer recognises, and this has never been tried on a real one.`,
 		Args: needs("SOURCE", "FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			switch {
-			case backup == "":
-				return usagef("--backup OLD is missing")
-			case backup == "-":
-				return usagef("--backup takes the name of a file")
-			case usbvisionIsBare(backup):
+			if usbvisionIsBare(program.backup) {
 				return usagef("a backup is text, which an EEPROM programmer must not take for a .bin; call it old.txt, say")
-			case !sure:
-				return usagef("a wrong image can leave a board that no computer recognises; add --program to go ahead")
 			}
-			if _, err := os.Lstat(backup); err == nil {
-				return usagef("%s exists, and a backup is never replaced; choose another name", backup)
+			if err := program.check("a wrong image can leave a board that no computer recognises"); err != nil {
+				return err
 			}
 			data, err := usbvisionReadImage(args[1])
 			if err != nil {
@@ -221,29 +214,22 @@ A wrong image can leave a board that no computer recognises, and this has never 
 			}
 			defer holdSignals()()
 			return withChip(cmd.Context(), a, args[0], func(dev *usbvision.Device) error {
-				save := func(old []byte) error { return usbvisionSaveBackup(backup, old) }
+				save := func(old []byte) error {
+					var text bytes.Buffer
+					if err := eeprom.WriteBackup(&text, old); err != nil {
+						return err
+					}
+					return program.save(&text)
+				}
 				if err := dev.Advanced().WriteEEPROM(cmd.Context(), data, usbvision.Programming{Backup: save, Unchecked: unchecked}); err != nil {
 					return err
 				}
-				a.notef("programmed and verified; the old content is in %s; plug the board in again", backup)
+				a.notef("programmed and verified; the old content is in %s; plug the board in again", program.backup)
 				return nil
 			})
 		},
 	}
-	cmd.Flags().StringVar(&backup, "backup", "", "save the old content, as text, to the new file `OLD`")
-	cmd.Flags().BoolVar(&sure, "program", false, "really program the EEPROM")
+	program.add(cmd)
 	cmd.Flags().BoolVar(&unchecked, "unchecked", false, "allow an image that fails the check")
 	return cmd
-}
-
-// usbvisionSaveBackup returns once the data is on the disk.
-func usbvisionSaveBackup(path string, data []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return err
-	}
-	if err = errors.Join(eeprom.WriteBackup(f, data), f.Sync(), f.Close()); err != nil {
-		_ = os.Remove(path) // half a backup would pass for one, and block the next try
-	}
-	return err
 }
