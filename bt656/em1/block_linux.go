@@ -24,7 +24,13 @@ type mappedBlock struct {
 }
 
 // word returns a register. Atomic loads and stores of it are single 32-bit
-// accesses, and their barriers keep them in order with writes to frame memory.
+// accesses.
+//
+// Frame memory may be write-combined, and must be written before the register
+// that queues it. Go's barrier does nothing on an ARMv6 with one core, but there
+// the registers' strongly-ordered mapping has that effect. On ARMv7 it is DMB ISH,
+// which need not cover a DMA master; the rows are written from the top, and the
+// block reaches the last of them a field later.
 func (b *mappedBlock) word(offset uint32) (*uint32, error) {
 	if b.registers == nil {
 		return nil, capture.ErrClosed

@@ -125,6 +125,10 @@ func (m *mapper) findMemory(d, registers *device, loc Location) (r region, err e
 		if r.address, err = attribute(dir, "phys_addr"); err == nil {
 			r.size, err = attribute(dir, "size")
 		}
+		// In modes 0 and 4 the mapping is cached in spite of O_SYNC, and the block would send stale rows.
+		if mode, modeErr := attribute(dir, "sync_mode"); err == nil && modeErr == nil && mode%4 == 0 {
+			return r, invalid("%s is always cached, since its sync_mode is %d; write 1 to %s", d.Name(), mode, filepath.Join(dir, "sync_mode"))
+		}
 		if !errors.Is(err, fs.ErrNotExist) {
 			return r, err
 		}
@@ -197,10 +201,21 @@ func (m *mapper) mmap(d *device, r region) ([]byte, error) {
 	lead := r.offset % uint64(os.Getpagesize())
 	pages, err := unix.Mmap(int(d.Fd()), int64(r.offset-lead), int(lead+r.size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	if err != nil {
-		return nil, explain(fmt.Errorf("map %d bytes at %#x from %s: %w", r.size, r.address, d.Name(), err))
+		return nil, d.mapError(r, err)
 	}
 	m.mappings = append(m.mappings, pages)
 	return pages[lead:], nil
+}
+
+// mapError explains a failed mapping. UIO refuses a map that does not start on a
+// page (ENODEV) or fill its last one (EINVAL), and in older kernels
+// uio_pdrv_genirq does not round the device tree's ranges to pages.
+func (d *device) mapError(r region, err error) error {
+	err = fmt.Errorf("map %d bytes at %#x from %s: %w", r.size, r.address, d.Name(), err)
+	if d.isUIO() && (errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENODEV)) {
+		return fmt.Errorf("%w; UIO maps only whole pages, so make each address and size in the device tree's reg a multiple of %#x", err, os.Getpagesize())
+	}
+	return explain(err)
 }
 
 func (m *mapper) release() (err error) {

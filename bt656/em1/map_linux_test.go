@@ -151,6 +151,32 @@ func TestMapRefuses(t *testing.T) {
 	}
 }
 
+func TestCachedFrameMemoryIsRefused(t *testing.T) {
+	b := newBoard(t)
+	for mode := range 8 {
+		b.write("sys/class/u-dma-buf/udmabuf0/sync_mode", fmt.Sprintln(mode))
+		block, err := b.mapBlock(Location{Registers: "uio0", Memory: "udmabuf0"})
+		if err == nil {
+			block.Close()
+		}
+		if cached := mode == 0 || mode == 4; cached != (err != nil) || cached && !strings.Contains(err.Error(), "write 1 to") {
+			t.Errorf("sync_mode %d: %v", mode, err)
+		}
+	}
+}
+
+// A file can be mapped in any length, so the kernel's answers are given here.
+func TestUIOMapOfPartOfAPageIsExplained(t *testing.T) {
+	for name, want := range map[string]bool{"uio0": true, "udmabuf0": false} {
+		for _, errno := range []error{unix.EINVAL, unix.ENODEV} {
+			err := (&device{os.Stdin, name}).mapError(region{BaseAddress, 0x100, 0}, errno)
+			if !errors.Is(err, errno) || strings.Contains(err.Error(), "whole pages") != want {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+	}
+}
+
 // A file holds what is written and does nothing, like a block without its clock.
 func TestOutputOnAMappedBlock(t *testing.T) {
 	b := newBoard(t)
