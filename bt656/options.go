@@ -32,19 +32,22 @@ type Options struct {
 	// read from the left:
 	//
 	//	bytes                   one to a byte
-	//	swap16, swap32, swap64  the same, with each 2, 4 or 8 reversed
+	//	swap16 to swap512       the same, with each 2, 4, 8, 16, 32 or 64 reversed
+	//	8in32, 32le             8 bits, or 10, in each 32
 	//	16le, 16be              10 bits at the bottom of 16
 	//	16le-high, 16be-high    10 bits at the top of 16
 	//	packed, mipi            four high bytes and a byte of low bits
 	//	packed-be, packed-le    10 bits end to end
-	//	v210                    three to 32 bits
+	//	v210, v210-be           three to 32 bits, the first lowest
+	//	16x2                    two to a 32-bit number, the first lowest
 	Packing string
 	// Radix is the base of the numbers in a text: 2, 8, 10 or 16.
 	Radix int
 	// Data names the bus in a CSV, VCD or sigrok file: "data" for data[7:0] or
 	// for data[0] to data[7], or "D0..D7" from the lowest bit to the highest.
 	Data string
-	// Clock names its clock, or is "none" if each sample is a word.
+	// Clock names its clock, or is "none" if each sample is a word. In a table
+	// it may also be a flag, such as tvalid, that is high in the rows with a word.
 	Clock string
 	// Edge is "rising" or "falling".
 	Edge string

@@ -21,7 +21,8 @@ type table struct {
 	header    []string
 	list      []signal
 	cells     []cellReading // one for each signal
-	unread    []string      // the quoted names of buses whose cells are not numbers
+	unread    []string      // why each bus that cannot be read was passed over
+	counter   int           // the column that numbers the samples of a window, or -1
 }
 
 // cellReading is a way to read a column. One whose radix is not stated has a
@@ -152,10 +153,15 @@ func (t *table) survey(rows, body []row, radix int) bool {
 		if test != nil {
 			t.addColumn(c, bitColumn[c], radix, stated[c])
 		} else if rangePattern.MatchString(t.header[c]) {
-			t.unread = append(t.unread, quote([]byte(t.header[c])))
+			t.passOver(c, "too many of its cells are not numbers")
 		}
 	}
+	t.counter = slices.IndexFunc(t.header, func(name string) bool { return strings.EqualFold(name, "Sample in Window") })
 	return true
+}
+
+func (t *table) passOver(column int, why string) {
+	t.unread = append(t.unread, fmt.Sprintf("column %s was passed over: %s", quote([]byte(t.header[column])), why))
 }
 
 // readHeader names the columns after the row above them that tells them apart
@@ -198,6 +204,9 @@ func (t *table) addColumn(column int, isBit bool, radix, stated int) {
 		low, _ := strconv.Atoi(m[2])
 		s.width = max(high-low, low-high) + 1
 	}
+	if s.width > maxBus {
+		t.passOver(column, fmt.Sprintf("it has over %d bits; save its values alone, one to a line", maxBus))
+	}
 	choices := radixes
 	switch {
 	case radix != 0:
@@ -227,6 +236,9 @@ type tableTrace struct {
 	row    [][]byte
 	values []number
 	after  trailer
+
+	due          uint64 // the number of the next sample, or 0 at first
+	breaks, line int    // in those numbers, and where the first was
 }
 
 func (t *table) open(r io.Reader, file *Reader) *tableTrace {
@@ -245,7 +257,7 @@ func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
 	for {
 		line, err := t.in.next()
 		if errors.Is(err, io.EOF) {
-			t.after.end(t.file)
+			t.end()
 		}
 		if err != nil {
 			return 0, err
@@ -272,11 +284,34 @@ func (t *tableTrace) next(set func(int, number, bool)) (int64, error) {
 			}
 			return 0, nil
 		case t.readRow():
+			t.count()
 			for _, i := range t.wanted {
 				set(i, t.values[i], true)
 			}
 			return 0, t.after.err
 		}
+	}
+}
+
+// count follows Vivado's sample numbers, which start again in each window.
+func (t *tableTrace) count() {
+	if t.counter < 0 || t.counter >= len(t.row) {
+		return
+	}
+	n, ok := parseNumber(t.row[t.counter], 10)
+	if ok && t.due != 0 && n.value != t.due {
+		if t.breaks++; t.breaks == 1 {
+			t.line = t.in.number
+		}
+	}
+	t.due = n.value + 1
+}
+
+func (t *tableTrace) end() {
+	t.after.end(t.file)
+	if t.breaks > 0 {
+		t.file.warn("the sample numbers jump at line %d (%d in all), where a new window starts or rows are missing; "+
+			"the stream is not continuous there", t.line, t.breaks)
 	}
 }
 

@@ -113,7 +113,7 @@ func (f *Reader) warn(format string, args ...any) {
 // payload is a file's bytes, and the packings that they may have.
 type payload struct {
 	io.Reader
-	packings []packing
+	packings []choice
 }
 
 // unwrap takes off compression and whatever form the bytes are written in.

@@ -16,11 +16,14 @@ import (
 // hexStyle is how a list of numbers is written.
 type hexStyle struct {
 	radix   int
-	size    int      // bytes to a number, or 0 for unbroken runs of two digits a byte
+	size    int      // bytes to a number; over maxNumber, it is unbroken runs of two digits a byte
 	listing *listing // nil unless lines start with an address
 	title   int      // lines before the data
 	raster.Evidence
 }
+
+// maxNumber is the bytes of the widest number that is read as a value.
+const maxNumber = 8
 
 // maybeTitle is how many lines at the top may look like data and yet be none.
 const maybeTitle = 3
@@ -93,8 +96,10 @@ func numberSizes(sample []byte, style hexStyle) []int {
 	switch {
 	case most == 0:
 		return nil
-	case style.radix == 16 && most > 16:
-		return []int{0}
+	case style.radix == 16 && most > 2*maxNumber:
+		return []int{(most + 1) / 2}
+	case style.radix == 16 && most%2 == 0 && sizeOf(4*most) != most/2: // such as 24 or 40 bits
+		return slices.Compact([]int{sizeOf(4 * most), byValue, most / 2})
 	case style.radix == 16:
 		return slices.Compact([]int{sizeOf(4 * most), byValue})
 	case style.radix == 2 && most <= 64:
@@ -130,7 +135,7 @@ func (s *hexStyle) findTitle(sample []byte) bool {
 // openHex returns the bytes of a list of numbers.
 func (f *Reader) openHex(r io.Reader, style *hexStyle) payload {
 	f.describe("%s text", radixNames[style.radix])
-	if style.size > 1 {
+	if style.size > 1 && style.size <= maxNumber {
 		f.describe("%d bytes to a number", style.size)
 	}
 	lex := &hexLexer{hexStyle: *style, in: newLines(r)}
@@ -271,7 +276,7 @@ func (l *hexLexer) word(dst, word []byte) ([]byte, error) {
 	if word[0] == '@' {
 		return dst, l.address(word)
 	}
-	if l.size == 0 {
+	if l.size > maxNumber {
 		run, _ := bare(word, 16)
 		if more, err := hex.AppendDecode(dst, run); err == nil {
 			return more, nil
@@ -306,7 +311,7 @@ func (l *hexLexer) address(word []byte) error {
 		return fmt.Errorf("line %d: %s is not an address", l.in.number, quote(word))
 	case !l.placed || l.count == 0:
 		l.placed, l.origin = true, n.value-l.count
-	case n.value != l.origin+l.count && n.value != l.origin+l.count*uint64(l.size) && l.size != 0:
+	case n.value != l.origin+l.count && n.value != l.origin+l.count*uint64(l.size) && l.size <= maxNumber:
 		return fmt.Errorf("line %d: address %s %w, which had reached @%x; dump one unbroken range",
 			l.in.number, quote(word), errGap, l.origin+l.count)
 	}

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"math/bits"
 	"slices"
 
 	"github.com/fieldgrab/fieldgrab/bt656/internal/raster"
@@ -16,6 +17,13 @@ type packing struct {
 	bytes, words int // in a group
 	deep         bool
 	unpack       func(dst raster.Words, src []byte) // of whole groups
+}
+
+// choice is a packing to try. One that is far-fetched is believed only if it
+// gives lines of the standards' width, and no likelier one does.
+type choice struct {
+	*packing
+	farFetched bool
 }
 
 // packings lists the commoner ones first, which settles harmless ties.
@@ -32,7 +40,14 @@ var packings = []packing{
 	{"mipi", "four 10-bit words in five bytes, as MIPI RAW10", 5, 4, true, lowBitsLast(0, 2)},
 	{"packed-be", "10-bit words end to end, high bit first", 5, 4, true, endToEnd(true)},
 	{"packed-le", "10-bit words end to end, low bit first", 5, 4, true, endToEnd(false)},
-	{"v210", "three 10-bit words in 32 bits, as v210", 4, 3, true, threeIn32},
+	{"v210", "three 10-bit words in 32 bits, as v210", 4, 3, true, threeIn32(binary.LittleEndian)},
+	{"v210-be", "three 10-bit words in a 32-bit number, the first lowest", 4, 3, true, threeIn32(binary.BigEndian)},
+	{"16x2", "two 10-bit words in the halves of a 32-bit number, the first lowest", 4, 2, true, twoIn32},
+	{"32le", "10 bits low in 32, little-endian", 4, 1, true, oneIn32},
+	{"8in32", "an 8-bit word in each 32 bits", 4, 1, false, everyFourth},
+	{"swap128", "8-bit words, each 16 reversed", 16, 16, false, reversed(16)},
+	{"swap256", "8-bit words, each 32 reversed", 32, 32, false, reversed(32)},
+	{"swap512", "8-bit words, each 64 reversed", 64, 64, false, reversed(64)},
 }
 
 func packingNames() []string {
@@ -43,21 +58,35 @@ func packingNames() []string {
 	return names
 }
 
-// packingsOf returns the packings to try on numbers of the given size in bytes.
-// Reversing each eight bytes keeps the codes of a stream in which each four are
-// reversed, so those two are never tried together.
-func packingsOf(size int) []packing {
-	other := "swap64"
-	if size == 8 {
-		other = "swap32"
+// packingsOf returns the packings to try on numbers of the given size in bytes,
+// the far-fetched ones last.
+//
+// Reversing the wrong number of bytes keeps the codes and only moves them, so
+// the size decides which reversal is likely. Beyond eight bytes it may not even
+// change their distance, so no other than the size's own is tried.
+func packingsOf(size int) []choice {
+	reversal := 4
+	if slices.Contains([]int{8, 16, 32, 64}, size) {
+		reversal = size
 	}
-	return slices.DeleteFunc(slices.Clone(packings), func(p packing) bool { return p.name == other })
+	var likely, others []choice
+	for i := range packings {
+		switch p := &packings[i]; {
+		case p.bytes == reversal && p.words == reversal:
+			likely = append(likely, choice{p, false})
+		case p.bytes >= 8 && max(p.bytes, reversal) > 8:
+		case p.bytes >= 4 && p.bytes != 5 && p.name != "v210":
+			others = append(others, choice{p, true})
+		default:
+			likely = append(likely, choice{p, false})
+		}
+	}
+	return append(likely, others...)
 }
 
 // only returns the packing with a given name, as the one choice.
-func only(name string) []packing {
-	i := slices.Index(packingNames(), name)
-	return packings[i : i+1]
+func only(name string) []choice {
+	return []choice{{packing: &packings[slices.Index(packingNames(), name)]}}
 }
 
 func put(dst raster.Words, i int, word uint64) { dst.Hi[i], dst.Lo[i] = byte(word>>2), byte(word&3) }
@@ -104,12 +133,36 @@ func endToEnd(bigEndian bool) func(raster.Words, []byte) {
 	}
 }
 
-func threeIn32(dst raster.Words, src []byte) {
-	for i := 0; len(src) >= 4; i, src = i+3, src[4:] {
-		group := uint64(binary.LittleEndian.Uint32(src))
-		for j := range 3 {
-			put(dst, i+j, group>>(10*j))
+func threeIn32(order binary.ByteOrder) func(raster.Words, []byte) {
+	bigEndian := order == binary.BigEndian
+	return func(dst raster.Words, src []byte) {
+		for i := 0; len(src) >= 4; i, src = i+3, src[4:] {
+			group := binary.LittleEndian.Uint32(src)
+			if bigEndian {
+				group = bits.ReverseBytes32(group)
+			}
+			for j := range 3 {
+				put(dst, i+j, uint64(group>>(10*j)))
+			}
 		}
+	}
+}
+
+func twoIn32(dst raster.Words, src []byte) {
+	for i := range len(src) / 2 {
+		put(dst, i^1, uint64(binary.BigEndian.Uint16(src[2*i:])))
+	}
+}
+
+func oneIn32(dst raster.Words, src []byte) {
+	for i := range len(src) / 4 {
+		put(dst, i, uint64(binary.LittleEndian.Uint16(src[4*i:])))
+	}
+}
+
+func everyFourth(dst raster.Words, src []byte) {
+	for i := range len(src) / 4 {
+		dst.Hi[i] = src[4*i]
 	}
 }
 
@@ -141,15 +194,21 @@ func conclusive(e raster.Evidence) bool { return e.Lines > 0 && e.Active == rast
 
 // sniff returns the best reading of data, and a rival that is as good and yet
 // gives other words. The best has no Codes if none was found.
-func sniff(data []byte, choices []packing) (best reading, rival *packing) {
-	best.packing = &choices[0]
+func sniff(data []byte, choices []choice) (best reading, rival *packing) {
+	best.packing = choices[0].packing
 	if bytes.IndexByte(data, 0) < 0 {
 		return best, nil
 	}
 	var scratch raster.Words
-	for i := range choices {
-		p := &choices[i]
-		for phase := range min(p.bytes, len(data)) {
+	for _, c := range choices {
+		if c.farFetched && conclusive(best.Evidence) {
+			break
+		}
+		p, phases := c.packing, min(c.bytes, len(data))
+		if p.bytes > 8 { // only a text has such groups, and its numbers are whole
+			phases = 1
+		}
+		for phase := range phases {
 			groups := (len(data) - phase) / p.bytes
 			words := raster.Words{Hi: data}
 			if p.bytes > 1 {
@@ -164,9 +223,11 @@ func sniff(data []byte, choices []packing) (best reading, rival *packing) {
 			r := reading{packing: p, phase: phase, Evidence: raster.Weigh(words)}
 			r.line = words.Hi[r.First:min(r.First+2*r.Line(), words.Len())]
 			switch order := compare(r.Evidence, best.Evidence); {
+			case c.farFetched && !conclusive(r.Evidence):
 			case order > 0:
 				best, rival = r, nil
 				best.line = bytes.Clone(r.line)
+			case p == best.packing: // no option could settle it, and most dumps start with a whole group
 			case order == 0 && r.Lines > 0 && !bytes.HasPrefix(r.line, best.line) && !bytes.HasPrefix(best.line, r.line):
 				rival = p
 			case order == 0 && r.Lines > 0 && phase < best.phase: // the same words, and one more
@@ -217,8 +278,15 @@ func (f *Reader) findPacking(data payload) error {
 		}
 		in.discard(sniffStep)
 	}
+	if window, _ := in.peek(sniffBytes); len(choices) > 1 && !conclusive(best.Evidence) && oversampled(window) {
+		best, rival = reading{packing: choices[0].packing}, nil // as bytes, so that the probe finds the cause
+	}
 	if rival != nil {
 		return fmt.Errorf("the words can be read in two ways; choose packing=%s or packing=%s", best.packing.name, rival.name)
+	}
+	// SAV and EAV are an odd number of 32-bit words apart, so any exchange of those shows.
+	if off := best.Active - raster.ActiveWords; (off == 8 || off == -8) && best.Standard().Lines != 0 && f.opts.Packing == "" {
+		f.warn("a line has the standard's length but %d active words, as when 32-bit words were saved in the wrong order", best.Active)
 	}
 	in.discard(best.phase)
 	f.src, f.packing = in, best.packing
@@ -227,6 +295,26 @@ func (f *Reader) findPacking(data payload) error {
 		f.describe("%s", best.packing.about)
 	}
 	return nil
+}
+
+// oversampled reports whether data is bytes that were sampled faster than their
+// clock. A wider packing may make lines of those, by taking some and not others.
+// At just twice the rate that gives the true words, so it does not count.
+func oversampled(data []byte) bool {
+	stretched := 0
+	for rest, found := data, true; found; {
+		_, rest, found = bytes.Cut(rest, []byte{0xff, 0xff, 0, 0, 0})
+		if xy := bytes.TrimLeft(rest, "\x00"); len(xy) > 1 && xy[0] == xy[1] && raster.Code(xy[0]).Valid() {
+			stretched++
+		}
+	}
+	var changes [2]int // at even and odd places
+	for i := 1; i < len(data) && stretched > 1; i++ {
+		if data[i] != data[i-1] {
+			changes[i&1]++
+		}
+	}
+	return min(changes[0], changes[1]) > 0
 }
 
 // Deep implements raster.Source.

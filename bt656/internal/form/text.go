@@ -81,7 +81,7 @@ func (f *Reader) openText(in *head) (payload, error) {
 	case g.hex != nil:
 		return f.openHex(in, g.hex), nil
 	case g.err != nil && len(g.table.unread) > 0 && g.Codes == 0:
-		return payload{}, fmt.Errorf("%w (column %s was passed over: too many of its cells are not numbers)", g.err, strings.Join(g.table.unread, ", "))
+		return payload{}, fmt.Errorf("%w (%s)", g.err, strings.Join(g.table.unread, "; "))
 	case g.err != nil:
 		return payload{}, g.err
 	case g.table != nil:
@@ -95,6 +95,8 @@ func (f *Reader) openText(in *head) (payload, error) {
 	f.describe("text, but not hex, CSV or VCD")
 	if word := firstNonNumber(in); word != nil {
 		f.describe("with words such as %s", quote(word))
+	} else if start, _ := in.peek(sampleSizes[0]); bytes.ContainsAny(start, "#/-") {
+		f.describe("with nothing but comments, which start with #, // or --")
 	}
 	return payload{in, only("bytes")}, nil
 }

@@ -143,7 +143,7 @@ type bus struct {
 func (b bus) size() int { return 1 << bits.Len(uint(b.width-1)/8) }
 
 // packings returns how those bytes can be read.
-func (b bus) packings() []packing {
+func (b bus) packings() []choice {
 	switch {
 	case b.width == 8:
 		return only("bytes")
@@ -169,6 +169,7 @@ const noClock = -1
 type timing struct {
 	clock   int
 	falling bool
+	enable  bool    // the clock is a flag, and each instant at which it is high has a word
 	early   bool    // take the value from the instant before the edge
 	period  float64 // of a word, in a timed trace with no clock
 }
@@ -189,6 +190,10 @@ const maxRepeat = 1 << 14
 // whether they have the value of the instant before.
 func (l *latch) step(time int64, level bool, data uint32) (words int, early bool) {
 	switch {
+	case l.enable:
+		if level {
+			words = 1
+		}
 	case l.clock != noClock:
 		if l.begun && level != l.level && level != l.falling {
 			words = 1
@@ -214,6 +219,9 @@ func (l *latch) lasted(until int64) int {
 func (f *Reader) openTrace(t trace, w wiring) payload {
 	list := t.signals()
 	f.describe("data %s", w.bus.name)
+	if list[w.bus.signals[0]].width > w.bus.width {
+		f.describe("its low %d bits", w.bus.width)
+	}
 	buses := append([]bus{w.bus}, w.twins...)
 	var wanted []int
 	for _, b := range buses {
@@ -221,9 +229,14 @@ func (f *Reader) openTrace(t trace, w wiring) payload {
 	}
 	if w.clock != noClock {
 		wanted = append(wanted, w.clock)
-		f.describe("%s edge of %s", map[bool]string{false: "rising", true: "falling"}[w.falling], list[w.clock].names[0])
-	} else {
+	}
+	switch {
+	case w.clock == noClock:
 		f.describe("no clock")
+	case w.enable:
+		f.describe("where %s is high", list[w.clock].names[0])
+	default:
+		f.describe("%s edge of %s", map[bool]string{false: "rising", true: "falling"}[w.falling], list[w.clock].names[0])
 	}
 	t.focus(wanted)
 	s := &sampler{trace: t, file: f, buses: buses, latch: latch{timing: w.timing}, values: make([]number, len(list))}
@@ -287,6 +300,7 @@ func (s *sampler) gather() {
 			s.now[k] |= uint32(s.values[i].value) << bit
 			s.undefined = s.undefined || k == 0 && s.values[i].unknown
 		}
+		s.now[k] &= 1<<b.width - 1
 	}
 }
 

@@ -57,6 +57,10 @@ type vcdTrace struct {
 	ending error
 	file   *Reader
 	after  trailer
+
+	steps  int64 // instants so far
+	paused bool  // $dumpoff has come after some
+	warned bool
 }
 
 // word returns the next word. It is valid until the next call.
@@ -155,6 +159,7 @@ func (t *vcdTrace) next(set func(int, number, bool)) (int64, error) {
 			n, ok := parseNumber(word[1:], 10)
 			if time := t.time; ok && int64(n.value) > time {
 				if t.time = int64(n.value); changed {
+					t.steps++
 					return time, nil
 				}
 			} else if !ok {
@@ -164,6 +169,11 @@ func (t *vcdTrace) next(set func(int, number, bool)) (int64, error) {
 			changed, err = true, t.change(word, set)
 		case bytes.EqualFold(word, []byte("$comment")):
 			_, err = t.section()
+		case bytes.EqualFold(word, []byte("$dumpoff")):
+			t.paused = t.steps > 1
+		case t.paused && !t.warned && bytes.EqualFold(word, []byte("$dumpon")):
+			t.warned = true
+			t.file.warn("dumping was off until line %d, so the stream is not continuous there", t.in.number)
 		}
 		if errors.Is(err, io.EOF) {
 			t.ending = err

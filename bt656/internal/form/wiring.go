@@ -147,6 +147,16 @@ func (t *trial) best(b bus) (best wiring) {
 			}
 		}
 	}
+	// A flag that marks the words is heeded only if the stream is the better for it.
+	for _, flag := range t.clocks {
+		if flag != noClock && !t.timed && t.opts.Edge == "" && (t.opts.Clock != "" || t.signals[flag].namedEnable()) {
+			w := wiring{bus: b, timing: timing{clock: flag, enable: true}}
+			r, _ := sniff(t.words(&w, t.data), b.packings())
+			if w.Evidence = r.Evidence; compare(w.Evidence, best.Evidence) > 0 {
+				best = w
+			}
+		}
+	}
 	return best
 }
 
@@ -178,6 +188,10 @@ func (t *trial) words(w *wiring, data []uint32) []byte {
 var clockPattern = regexp.MustCompile(`(?i)cl(oc)?k|llc|(^|[^a-z])ck`)
 
 func (s signal) namedClock() bool { return s.width == 1 && clockPattern.MatchString(s.names[0]) }
+
+var enablePattern = regexp.MustCompile(`(?i)valid|vld|enable|strobe|(^|[^a-z])(c?en?|we|dv|stb)($|[^a-z])`)
+
+func (s signal) namedEnable() bool { return s.width == 1 && enablePattern.MatchString(s.names[0]) }
 
 // byName wires a trace that has no timing code near its start, if its names
 // leave no choice.
@@ -256,8 +270,8 @@ func (r *recording) find(typed string, suits func(signal) bool) (found []int) {
 func isBit(s signal) bool { return s.width == 1 }
 func isBus(s signal) bool { return s.width >= 8 && s.width <= 16 || s.width == maxBus }
 
-// clocks returns the clocks to try: those that are named like one, and then
-// the busiest.
+// clocks returns the clocks to try: those that are named like one, then the
+// busiest, and then flags such as tvalid.
 func (r *recording) clocks(typed string) ([]int, error) {
 	if strings.EqualFold(typed, "none") {
 		return []int{noClock}, nil
@@ -268,12 +282,14 @@ func (r *recording) clocks(typed string) ([]int, error) {
 		}
 		return nil, invalid("clock=%s is not a channel of one bit; choose none, or one of %s", text.Clean(typed), r.listNames())
 	}
-	var named, others []int
+	var named, others, flags []int
 	for i, s := range r.signals {
 		switch {
 		case s.width != 1 || !r.readable(i):
 		case s.namedClock() && (len(r.changes[i]) > 2 || r.err == nil):
 			named = append(named, i)
+		case len(r.changes[i]) > 2 && !r.timed && s.namedEnable():
+			flags = append(flags, i)
 		case len(r.changes[i]) > 2:
 			others = append(others, i)
 		}
@@ -282,7 +298,7 @@ func (r *recording) clocks(typed string) ([]int, error) {
 		slices.SortStableFunc(list, func(a, b int) int { return cmp.Compare(len(r.changes[b]), len(r.changes[a])) })
 		return list[:min(len(list), maxClocks/2)]
 	}
-	return slices.Concat(busiest(named), busiest(others), []int{noClock}), nil
+	return slices.Concat(busiest(named), busiest(others), busiest(flags), []int{noClock}), nil
 }
 
 // buses returns the buses to try, the narrow ones first.
@@ -295,6 +311,9 @@ func (r *recording) buses(typed string) ([]bus, error) {
 	for i, s := range r.signals {
 		if isBus(s) && r.readable(i) && (typed == "" || slices.Contains(named, i)) {
 			list = append(list, bus{s.names[0], []int{i}, s.width, s.origin})
+			if s.width > 8 && s.width < 16 { // a probe may have flags, or nothing, above a bus of 8 bits
+				list = append(list, bus{s.names[0], []int{i}, 8, s.origin})
+			}
 		}
 	}
 	for _, g := range r.groups() {
@@ -352,7 +371,7 @@ type group struct {
 	bits []int
 }
 
-var bitPattern = regexp.MustCompile(`^(.*?)[ _]*[\[(<]?(\d{1,3})(?::\d+)?[\])>]?$`)
+var bitPattern = regexp.MustCompile(`^(.*?)[ _]*[\[(<]?(\d{1,3})(?::\d+)?[\])>]?(\D*)$`)
 
 // groups returns the groups that are wide enough for a bus. If there is none,
 // all channels make one, in the order of the file.
@@ -364,12 +383,12 @@ func (r *recording) groups() []group {
 		if m == nil {
 			continue
 		}
-		stem := strings.ToLower(m[1])
-		if _, ok := place[stem]; !ok {
-			place[stem], list = len(list), append(list, group{stem: stem})
+		family := strings.ToLower(m[1] + "#" + m[3])
+		if _, ok := place[family]; !ok {
+			place[family], list = len(list), append(list, group{stem: strings.ToLower(m[1])})
 		}
 		numbers[i], _ = strconv.Atoi(m[2])
-		list[place[stem]].bits = append(list[place[stem]].bits, i)
+		list[place[family]].bits = append(list[place[family]].bits, i)
 	}
 	list = slices.DeleteFunc(list, func(g group) bool { return len(g.bits) < 8 })
 	for _, g := range list {

@@ -38,6 +38,9 @@ func MakeCode(field int, blanking, eav bool) Code {
 	return codes[i]
 }
 
+// Valid reports whether c is one of the eight codes.
+func (c Code) Valid() bool { return codes[c>>4&7] == c }
+
 // Field returns F: 0 for the field that comes first, and 1 for the other.
 func (c Code) Field() int { return int(c&bitF) >> 6 }
 
@@ -129,4 +132,4 @@ type Source interface {
 }
 
 // MinRead is the least room that a [Source] is offered.
-const MinRead = 16
+const MinRead = 64

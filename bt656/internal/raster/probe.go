@@ -96,6 +96,9 @@ func (s *Stream) findTiming(ctx context.Context) error {
 		}
 		if end := s.Offset + int64(len(hi)); lines == 0 && (s.ended || end >= MaxLeadIn) {
 			s.Offset, s.Problem = end, clues.problem(end, s.ended)
+			if cause := miswiring(hi); cause != "" && min(clues.eav, clues.sav) == 0 {
+				s.Problem += "; " + cause
+			}
 			s.Codes, s.Errors = clues.eav+clues.sav+clues.damaged, clues.damaged
 			return nil
 		}
