@@ -190,7 +190,7 @@ type head struct {
 func (h *head) peek(n int) ([]byte, error) {
 	for len(h.buf) < n && h.err == nil {
 		if len(h.buf) == cap(h.buf) {
-			h.buf = slices.Grow(h.buf, min(n-len(h.buf), max(len(h.buf), sniffBytes)))
+			h.buf = slices.Grow(h.buf, min(n-len(h.buf), max(3*len(h.buf), 1<<10)))
 		}
 		var got int
 		got, h.err = h.r.Read(h.buf[len(h.buf):min(n, cap(h.buf))])

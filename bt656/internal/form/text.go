@@ -193,7 +193,13 @@ type lines struct {
 	afterCR bool
 }
 
-func newLines(r io.Reader) *lines { return &lines{r: r, buf: make([]byte, maxLine)} }
+func newLines(r io.Reader) *lines {
+	size := maxLine
+	if sample, ok := r.(*bytes.Reader); ok { // one is read many times over
+		size = min(size, sample.Len()+1)
+	}
+	return &lines{r: r, buf: make([]byte, size)}
+}
 
 // next returns a line without its ending. It is valid until the next call.
 func (l *lines) next() ([]byte, error) {

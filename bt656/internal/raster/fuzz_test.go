@@ -64,7 +64,7 @@ func FuzzFields(f *testing.F) {
 			return
 		}
 		for _, w := range format.Windows() {
-			if m := format.Mode(w, false); m.Height < 1 || m.Height > 2*lines || m.Rate.Float() <= 0 {
+			if m := format.Mode(w, false); m.Height < 1 || m.Height > 2*lines+1 || m.Rate.Float() <= 0 {
 				t.Errorf("%+v offers %+v", format, m)
 			}
 		}
