@@ -30,7 +30,7 @@ func tryControls(ctx context.Context, dev capture.Device, streaming bool) error 
 		}
 		seen[c.Name] = true
 		// A control that would change the stream's mode may refuse during one.
-		if err := tryControl(ctx, dev, c); err != nil && !(streaming && errors.Is(err, capture.ErrBusy)) {
+		if err := tryControl(ctx, dev, c); err != nil && (!streaming || !errors.Is(err, capture.ErrBusy)) {
 			errs = append(errs, fmt.Errorf("%s: %w", c.Name, err))
 		}
 	}

@@ -116,14 +116,26 @@ func (f *Bulk) countBytes(data []byte, short bool) (aligned bool) {
 	case !short:
 	case f.whole():
 		f.deliver()
-		f.Marking = Marked
+		return f.markSeen()
 	case f.filled > 0:
 		f.drop()
 		f.Restart()
 		return false
 	case f.delivered:
-		f.Marking = Marked
+		return f.markSeen()
 	}
+	return true
+}
+
+// markSeen takes note of a short packet at a frame's end. From a camera that has
+// sent none before, it may be data cut off, so the marking is learnt afresh: by
+// holding the next frame back if that is allowed, and otherwise after a restart.
+func (f *Bulk) markSeen() (aligned bool) {
+	if f.Marking == Unmarked {
+		f.Marking = Unknown
+		return f.Wary
+	}
+	f.Marking = Marked
 	return true
 }
 

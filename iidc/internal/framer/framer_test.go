@@ -214,6 +214,8 @@ func TestBulk(t *testing.T) {
 		"error, then a splice":       {Marked, true, []transfer{{0, 0, 9, '!'}, {0, 9, 12, 0}, {1, 3, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
 		"error, no end":              {Unmarked, true, []transfer{{0, 0, 9, '!'}, {0, 0, full, 0}}, "xr0", Unmarked},
 		"short, no end":              {Unmarked, true, []transfer{{0, 0, 9, '.'}, {0, 0, full, 0}}, "xr0", Unmarked},
+		"one end, where none were":   {Unmarked, true, []transfer{{0, 0, full, '.'}, {1, 1, full, 0}, {2, 0, full, 0}}, "0r", Unmarked},
+		"ends after all":             {Unmarked, true, []transfer{{0, 0, full, '.'}, {1, 0, full, '.'}}, "01", Marked},
 		"ends stop coming":           {Marked, true, slices.Repeat([]transfer{{0, 0, full, 0}}, 5), "xxxxxr", Unknown},
 	} {
 		r := &results{t: t}
