@@ -77,7 +77,8 @@ func bt656Summary(t *testing.T, path string) string {
 
 func TestBT656VideoSurvivesEncodeAndCapture(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for standard, out := range map[string]string{"525": "dump.hex", "625": "dump.bin"} {
+	for _, c := range [][2]string{{"525", "dump.hex"}, {"625", "dump.bin"}} { // the last is used again below
+		standard, out := c[0], c[1]
 		succeed(t, "capture", "sim:bt656,pace=off,standard="+standard, "-n", "2", "-y", "-o", "in.y4m")
 		if r := succeed(t, "bt656", "encode", "in.y4m", "-o", out); r.stderr != "2 frames of "+standard+" lines written\n" {
 			t.Errorf("encode says %q", r.stderr)
