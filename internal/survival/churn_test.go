@@ -10,7 +10,6 @@ import (
 
 	"github.com/fieldgrab/fieldgrab"
 	"github.com/fieldgrab/fieldgrab/capture"
-	"github.com/fieldgrab/fieldgrab/internal/devicetest"
 	"github.com/fieldgrab/fieldgrab/internal/testcard"
 )
 
@@ -19,7 +18,6 @@ func TestStartsAndStops(t *testing.T) { churn(t, 24) }
 // churn starts and stops each subject, with cancels and closes that race the work.
 func churn(t *testing.T, rounds int) {
 	each(t, func(t *testing.T, s *subject) {
-		defer devicetest.NoLeaks(t)()
 		ctx := bounded(t)
 		dev, err := fieldgrab.Open(ctx, s.with(""))
 		must(t, err)

@@ -8,16 +8,17 @@ import (
 	"image"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/fieldgrab/fieldgrab"
 	"github.com/fieldgrab/fieldgrab/capture"
+	"github.com/fieldgrab/fieldgrab/internal/devicetest"
 	"github.com/fieldgrab/fieldgrab/internal/picture"
 	"github.com/fieldgrab/fieldgrab/internal/testcard"
 )
 
-// hang is how long, in real time, an unpaced run may take before it counts as
-// hung. A sound one takes milliseconds.
+// hang is how long an unpaced run may spend blocked before it counts as hung.
 const hang = 2 * time.Minute
 
 // subject is one driver in one mode, chosen small so that runs are cheap.
@@ -33,6 +34,7 @@ type subject struct {
 	lead time.Duration
 	// splices is set if the stream is bare bytes, with no header or number. Silent
 	// losses that add up to exactly a frame then join two frames, and nothing shows it.
+	// To find its place the driver may restart the camera, whose cards then count from 0.
 	splices bool
 	// share is the subject's weight in the sweep.
 	share int
@@ -60,10 +62,14 @@ var subjects = []*subject{
 	{name: "bt656", source: "sim:bt656", config: sized(720, 480, ""), packets: 525, period: 33 * ms, share: 1},
 }
 
-// each runs a test on every subject, one after another.
+// each runs a test on every subject, one after another, and looks for leaks.
+// The clock is a fake one, so that a seed gives the same run however busy the machine is.
 func each(t *testing.T, test func(*testing.T, *subject)) {
 	for _, s := range subjects {
-		t.Run(s.name, func(t *testing.T) { test(t, s) })
+		t.Run(s.name, func(t *testing.T) {
+			defer devicetest.NoLeaks(t)()
+			synctest.Test(t, func(t *testing.T) { test(t, s) })
+		})
 	}
 }
 

@@ -13,7 +13,6 @@ import (
 
 func TestUnplugGivesOneTypedError(t *testing.T) {
 	each(t, func(t *testing.T, s *subject) {
-		defer devicetest.NoLeaks(t)()
 		ctx := bounded(t)
 		for part := range 8 { // at each eighth of a frame
 			dev, stream, err := s.start(ctx, s.with(fmt.Sprint(",unplug=", s.lead+4*s.period+s.period*time.Duration(part)/8)))
@@ -46,7 +45,6 @@ func TestUnplugGivesOneTypedError(t *testing.T) {
 
 func TestReconnectRestoresTheSettings(t *testing.T) {
 	each(t, func(t *testing.T, s *subject) {
-		defer devicetest.NoLeaks(t)()
 		ctx := bounded(t)
 		dev, err := fieldgrab.Open(ctx, s.with(fmt.Sprint(",replug=1ns,unplug=", s.lead+4*s.period)), fieldgrab.WithReconnect())
 		must(t, err)
