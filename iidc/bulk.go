@@ -78,6 +78,8 @@ func (c *bulk) drain(ctx context.Context) error {
 	return nil
 }
 
+func (*bulk) lead() int { return framer.UnmarkedAfter + 1 }
+
 func (c *bulk) close() (err error) {
 	if c.pipe != nil {
 		err, c.pipe = c.pipe.Close(), nil

@@ -163,6 +163,8 @@ func (c *isochronous) explainShortage(ctx context.Context, units int, cause erro
 		capture.ErrBandwidth, mode, units, d.speed, free, firewire.BusUnits, advice)}
 }
 
+func (*isochronous) lead() int { return 0 }
+
 func (c *isochronous) close() error {
 	var errs []error
 	if c.receiver != nil {

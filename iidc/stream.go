@@ -29,7 +29,7 @@ type StreamOptions struct {
 	Window *Window
 	// OnDemand keeps the camera silent but for the frames that [Device.Shoot] asks for.
 	OnDemand bool
-	// Timeout is how long Next waits for a frame. Zero is 3 s more than two frames take.
+	// Timeout is how long Next waits for a frame. Zero is 3 s more than two frames take, or seven on USB.
 	Timeout time.Duration
 }
 
@@ -39,6 +39,8 @@ type carrier interface {
 	open(ctx context.Context) error
 	// run feeds the session's painter until the stream ends. It starts without the turn.
 	run(ctx context.Context) error
+	// lead is how many frames may pass while run looks for the start of one.
+	lead() int
 	// close undoes as much of open as was done.
 	close() error
 }
@@ -114,7 +116,8 @@ func (d *Device) prepare(ctx context.Context, cfg capture.Config, opts StreamOpt
 		return plan, err
 	}
 
-	timeout := cmp.Or(opts.Timeout, (leastTimeout + 2*s.setting.period()).Round(time.Second))
+	frames := time.Duration(2 + s.carrier.lead())
+	timeout := cmp.Or(opts.Timeout, (leastTimeout + frames*s.setting.period()).Round(time.Second))
 	return stream.Plan{
 		Mode:    s.setting.mode(),
 		Policy:  stream.PolicyFor(d.port.clock),

@@ -55,6 +55,17 @@ func TestUSBStreamIsRealigned(t *testing.T) {
 	}
 }
 
+func TestSlowUSBCameraWithoutMarksStartsInTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, camera := open(t, paced(with(onUSB, endings["never marked"])))
+		s := startWith(t, dev, capture.Config{Width: 640, Height: 480, Format: capture.Gray}, window(0, 0, 0, 16))
+		if fps := s.Mode().Rate.Float(); fps > 0.5 {
+			t.Fatalf("%v frames a second is not slow", fps)
+		}
+		nextExact(t, s, camera)
+	})
+}
+
 func TestUSBErrorsNeverShiftThePicture(t *testing.T) {
 	for ending, quirks := range endings {
 		bubble(t, ending, func(t *testing.T) {

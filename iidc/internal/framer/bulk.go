@@ -17,8 +17,9 @@ const (
 	Unmarked         // not at all
 )
 
-// unmarkedAfter is how many frames' worth of bytes without a mark show that there are none.
-const unmarkedAfter = 4
+// UnmarkedAfter is how many frames' worth of bytes without a mark show that there are none.
+// One would not: that mark may have been lost, and counting bytes hides every later loss.
+const UnmarkedAfter = 4
 
 // Bulk frames the byte stream of a USB camera. Nothing marks a frame's start, and
 // reports differ on whether a short packet marks its end, so Bulk finds that out.
@@ -26,7 +27,7 @@ const unmarkedAfter = 4
 // With marks, a frame is what lies between two of them, if its size is right.
 // Without, Bulk can only count bytes from where the camera was started, and asks
 // for a restart when that count is in doubt. It does not go by time, which on USB is
-// only the host's: a camera that drops a mark and exactly a frame's bytes fools it.
+// only the host's: a lost mark fools it if just a frame's size is left between two others.
 type Bulk struct {
 	// Marking is learnt as frames pass. It may be carried from stream to stream.
 	Marking Marking
@@ -89,14 +90,18 @@ func (f *Bulk) awaitMark(data []byte, short bool) (aligned bool) {
 		f.Marking = Marked
 		f.deliver()
 	case short:
+		if f.Marking == Unknown {
+			f.filled = min(f.filled, f.size) // the lead-in to a first mark counts as one frame
+		}
 		if f.filled > 0 {
 			f.drop()
 		}
 		f.Restart()
-	case f.filled > f.size && f.Marking == Unknown:
+	case f.filled <= UnmarkedAfter*f.size:
+	case f.Marking == Unknown:
 		f.Marking = Unmarked
 		return false
-	case f.filled > unmarkedAfter*f.size:
+	default:
 		f.drop()
 		f.Marking = Unknown
 		return false

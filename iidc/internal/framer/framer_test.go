@@ -195,6 +195,7 @@ type transfer struct {
 const full = packets * size
 
 func TestBulk(t *testing.T) {
+	noEnds := []transfer{{0, 0, full, 0}, {1, 0, full, 0}, {2, 0, full, 0}, {3, 0, full, 0}}
 	for name, test := range map[string]struct {
 		marking   Marking
 		wary      bool
@@ -206,7 +207,8 @@ func TestBulk(t *testing.T) {
 		"empty packets":              {Unknown, true, []transfer{{0, 0, full, 0}, {0, 0, 0, '.'}, {1, 0, full, 0}, {1, 0, 0, '.'}}, "01", Marked},
 		"as much lost as is padding": {Marked, true, []transfer{{0, full - picture, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
 		"mid-frame":                  {Unknown, true, []transfer{{0, 9, full, '.'}, {1, 0, full, '.'}}, "x1", Marked},
-		"mid-frame, no end":          {Unknown, true, []transfer{{0, 9, full, 0}, {1, 0, full, 0}, {0, 0, full, 0}, {1, 0, full, 0}}, "r01", Unmarked},
+		"mid-frame, no end":          {Unknown, true, slices.Concat([]transfer{{0, 9, full, 0}}, noEnds, noEnds[:2]), "r01", Unmarked},
+		"the first end lost":         {Unknown, true, []transfer{{0, 0, 9, 0}, {1, 0, full, 0}, {2, 3, full, '.'}, {3, 0, full, '.'}}, "x3", Marked},
 		"triggered":                  {Unknown, false, []transfer{{0, 0, full, 0}}, "0", Unknown},
 		"straddling":                 {Unmarked, true, []transfer{{0, 0, 9, 0}, {0, 9, full, 0}, {1, 0, full, 0}}, "01", Unmarked},
 		"lost with its end":          {Marked, true, []transfer{{0, 0, 9, 0}, {1, 0, full - 9, 0}, {1, full - 9, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
@@ -214,7 +216,7 @@ func TestBulk(t *testing.T) {
 		"error, then a splice":       {Marked, true, []transfer{{0, 0, 9, '!'}, {0, 9, 12, 0}, {1, 3, full, '.'}, {2, 0, full, '.'}}, "xx2", Marked},
 		"error, no end":              {Unmarked, true, []transfer{{0, 0, 9, '!'}, {0, 0, full, 0}}, "xr0", Unmarked},
 		"short, no end":              {Unmarked, true, []transfer{{0, 0, 9, '.'}, {0, 0, full, 0}}, "xr0", Unmarked},
-		"one end, where none were":   {Unmarked, true, []transfer{{0, 0, full, '.'}, {1, 1, full, 0}, {2, 0, full, 0}}, "0r", Unmarked},
+		"one end, where none were":   {Unmarked, true, slices.Concat([]transfer{{0, 0, full, '.'}, {1, 1, full, 0}}, noEnds), "0r", Unmarked},
 		"ends after all":             {Unmarked, true, []transfer{{0, 0, full, '.'}, {1, 0, full, '.'}}, "01", Marked},
 		"ends stop coming":           {Marked, true, slices.Repeat([]transfer{{0, 0, full, 0}}, 5), "xxxxxr", Unknown},
 	} {
