@@ -60,7 +60,8 @@ func sweep(t *testing.T, stride, runs int) (total tally) {
 			}
 		}
 		// A driver may ride out a failure, so only a long row of them marks the last step.
-		const quietSteps = 100
+		// Those that ride out every one have up to 223 steps (a uCFG with firmware 2.0).
+		const quietSteps = 250
 		for step, quiet := 1, 0; quiet < quietSteps && !t.Failed(); step += stride {
 			source := s.with(fmt.Sprint(",fail-request=", step))
 			result, err := s.failStep(t.Context(), source)
