@@ -72,22 +72,26 @@ func RGBA(dst *image.RGBA, src *image.YCbCr, r Range) error {
 	if !to.setRGBA(dst) || !from.set(src) || to.w != 4*from.y.w || to.h != from.y.h {
 		return ErrImage
 	}
-	origin := src.Rect.Min
+	origin, width := src.Rect.Min, from.y.w
+	chromaAt := func(x int) int {
+		return chromaIndex(origin.X+x, from.xShift) - chromaIndex(origin.X, from.xShift)
+	}
+	// A sub-image may start or end in the middle of a chroma sample, and left
+	// of the origin the samples are not evenly spaced.
+	cover := 1<<from.xShift - 1
+	start := min(max(-origin.X, -origin.X&cover), width)
+	end := start + (width-start)&^cover
+	left, top := chromaAt(start), chromaIndex(origin.Y, from.yShift)
 	for y := range to.h {
-		c := chromaIndex(origin.Y+y, from.yShift) - chromaIndex(origin.Y, from.yShift)
+		c := chromaIndex(origin.Y+y, from.yShift) - top
 		out, luma, cb, cr := to.row(y), from.y.row(y), from.cb.row(c), from.cr.row(c)
-		// A sub-image may start or end in the middle of a chroma sample, and left
-		// of the origin the samples are not evenly spaced.
-		cover := 1<<from.xShift - 1
-		start := min(max(-origin.X, -origin.X&cover), len(luma))
-		end := start + (len(luma)-start)&^cover
-		chromaAt := func(x int) int {
-			return chromaIndex(origin.X+x, from.xShift) - chromaIndex(origin.X, from.xShift)
+		if start < end {
+			rgbaRow(out[4*start:4*end], luma[start:end], cb[left:], cr[left:], from.xShift, r)
 		}
-		if i := chromaAt(start); start < end {
-			rgbaRow(out[4*start:4*end], luma[start:end], cb[i:], cr[i:], from.xShift, r)
+		if end-start == width {
+			continue
 		}
-		for _, edge := range [...][2]int{{0, start}, {end, len(luma)}} {
+		for _, edge := range [...][2]int{{0, start}, {end, width}} {
 			for x := edge[0]; x < edge[1]; x++ {
 				p := r.Color(luma[x], cb[chromaAt(x)], cr[chromaAt(x)])
 				*(*[4]byte)(out[4*x:]) = [4]byte{p.R, p.G, p.B, p.A}

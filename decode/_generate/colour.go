@@ -11,22 +11,33 @@ import (
 // The 8-bit kernels here take 32 pixels a turn, as 16 pairs: one vector of words has
 // the even pixels and another the odd ones, so that chroma needs no widening.
 
-// storeRGBA interleaves 32 bytes of each colour with opaque alpha.
-func storeRGBA(dst Mem, r, g, b VecVirtual) {
+// interleave makes pixels of 32 bytes of each colour and opaque alpha. Each half
+// of a vector gives four pixels to the same half of each result, in turn.
+func interleave(r, g, b VecVirtual) (p [4]VecVirtual) {
 	alpha := bytes("allOnes", 0xFF)
 	rg, ba := op(VPUNPCKLBW, r, g), op(VPUNPCKLBW, b, alpha)
-	p0, p4 := op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba) // pixels 0-3 | 16-19, and 4-7 | 20-23
-	VMOVDQU(op(VINSERTI128, p0, p4.AsX(), U8(1)), dst)
-	later := op(VPERM2I128, p0, p4, U8(0x31))
+	p[0], p[1] = op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba)
 	rg, ba = op(VPUNPCKHBW, r, g), op(VPUNPCKHBW, b, alpha)
-	p8, p12 := op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba)
-	VMOVDQU(op(VINSERTI128, p8, p12.AsX(), U8(1)), dst.Offset(32))
-	VMOVDQU(later, dst.Offset(64))
-	VMOVDQU(op(VPERM2I128, p8, p12, U8(0x31)), dst.Offset(96))
+	p[2], p[3] = op(VPUNPCKLWD, rg, ba), op(VPUNPCKHWD, rg, ba)
+	return p
+}
+
+// storeRGBA stores 32 pixels whose colours are in their natural order.
+func storeRGBA(dst Mem, r, g, b VecVirtual) {
+	p := interleave(r, g, b) // pixels 0-3 | 16-19, 4-7 | 20-23, and so on
+	for i := range 2 {
+		VMOVDQU(op(VINSERTI128, p[2*i], p[2*i+1].AsX(), U8(1)), dst.Offset(32*i))
+	}
+	for i := range 2 {
+		VMOVDQU(op(VPERM2I128, p[2*i], p[2*i+1], U8(0x31)), dst.Offset(64+32*i))
+	}
 }
 
 // rgba follows Range.Color. With a sample in the high byte of its word, the high
 // half of its product with a weight is that function's term.
+//
+// Samples are dealt to the halves of a vector four pixels at a time, so that the
+// results of interleave are in order as they stand.
 func rgba() {
 	TEXT("rgbaAsm", NOSPLIT, "func(dst, y, cb, cr []byte, shift uint, m *struct{})")
 	dst, y, cb, cr, n := pointer("dst"), pointer("y"), pointer("cb"), pointer("cr"), length("y")
@@ -35,12 +46,13 @@ func rgba() {
 		k[name] = op(VPBROADCASTW, field(m, "matrix_"+name))
 	}
 	term := func(samples VecVirtual, weight string) VecVirtual { return op(VPMULHUW, samples, k[weight]) }
+	deal := func(src Mem) VecVirtual { return op(VPERMD, load(dwords("dealFours", 0, 2, 4, 6, 1, 3, 5, 7)), src) }
 	// pixels returns the samples of the even or the odd pixels.
-	pixels := func(src Mem, odd bool) VecVirtual {
+	pixels := func(samples VecVirtual, odd bool) VecVirtual {
 		if odd {
-			return op(VPAND, load(src), words("highBytes", 0xFF00))
+			return op(VPAND, samples, words("highBytes", 0xFF00))
 		}
-		return op(VPSLLW, load(src), U8(8))
+		return op(VPSLLW, samples, U8(8))
 	}
 	// chroma returns what is to be added to the luma term, for each colour.
 	chroma := func(cb, cr VecVirtual) [3]VecVirtual {
@@ -51,8 +63,8 @@ func rgba() {
 		}
 	}
 	// levels adds it. Only blue can saturate, and is then clamped all the same.
-	levels := func(x Register, odd bool, chroma [3]VecVirtual) (out [3]VecVirtual) {
-		luma := term(pixels(at(y, x, 1), odd), "luma")
+	levels := func(y VecVirtual, odd bool, chroma [3]VecVirtual) (out [3]VecVirtual) {
+		luma := term(pixels(y, odd), "luma")
 		for i, c := range chroma {
 			out[i] = op(VPSRAW, op(VPADDSW, luma, c), U8(6))
 		}
@@ -62,7 +74,9 @@ func rgba() {
 		merge := func(i int) VecVirtual {
 			return op(VPSHUFB, op(VPACKUSWB, even[i], odd[i]), bytes("mergePairs", 0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15))
 		}
-		storeRGBA(at(dst, x, 4), merge(0), merge(1), merge(2))
+		for i, p := range interleave(merge(0), merge(1), merge(2)) {
+			VMOVDQU(p, at(dst, x, 4).Offset(32*i))
+		}
 	}
 
 	shift := param("shift")
@@ -71,7 +85,7 @@ func rgba() {
 	JHI(LabelRef("shift2"))
 	overRow(n, 32, func(x Register) {
 		own := func(odd bool) [3]VecVirtual {
-			return levels(x, odd, chroma(pixels(at(cb, x, 1), odd), pixels(at(cr, x, 1), odd)))
+			return levels(deal(at(y, x, 1)), odd, chroma(pixels(deal(at(cb, x, 1)), odd), pixels(deal(at(cr, x, 1)), odd)))
 		}
 		store(x, own(false), own(true))
 	})
@@ -82,7 +96,8 @@ func rgba() {
 		// The control gives each pair of pixels its chroma sample.
 		var control []byte
 		for pair := range byte(16) {
-			control = append(control, zero, 2*pair>>shift)
+			pixel := pair%8/2*8 + pair/8*4 + pair%2*2
+			control = append(control, zero, pixel>>shift)
 		}
 		spread := load(bytes(fmt.Sprint("spreadChroma", shift), control...))
 		overRow(n, 32, func(x Register) {
@@ -93,8 +108,8 @@ func rgba() {
 				}
 				return op(VPSHUFB, op(VPBROADCASTQ, at(plane, i, 1)), spread)
 			}
-			shared := chroma(samples(cb), samples(cr))
-			store(x, levels(x, false, shared), levels(x, true, shared))
+			luma, shared := deal(at(y, x, 1)), chroma(samples(cb), samples(cr))
+			store(x, levels(luma, false, shared), levels(luma, true, shared))
 		})
 		ret()
 	}

@@ -47,8 +47,8 @@ const (
 )
 
 const (
-	readSize = 128 << 10 // words; small enough to stay in the processor's cache
-	maxCoast = 8         // codes in a row that may be missing from a standard stream
+	readSize = 64 << 10 // words; small enough to stay in the processor's cache
+	maxCoast = 8        // codes in a row that may be missing from a standard stream
 	preamble = 0xff000000
 )
 
