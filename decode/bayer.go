@@ -117,22 +117,30 @@ func bayerEight(dst *[32]byte, up, mid, down *[10]byte, blue bool, low uint64) {
 	alongGreen, own, green := column(up, 2)+column(down, 2), column(mid, 1), column(mid, 2)
 	// Times 64, a sum of four has its mean in the high byte of its lane.
 	g0 := (column(mid, 0) + green + column(up, 1) + column(down, 1) + 2*eachWord) << 6 &^ low
-	r0, b0 := own, (column(up, 0)+column(down, 0)+alongGreen+2*eachWord)>>2&low
-	r1, b1 := (own+le.Uint64(mid[2:])>>8&low+eachWord)>>1&low, (alongGreen+eachWord)>>1&low
-	if blue {
-		r0, b0, r1, b1 = b0, r0, b1, r1
-	}
-	// put stores four pixels, each with a gap after it.
-	put := func(at int, rg, ba uint64) {
+	// These means have leftovers in their high bytes, which green or alpha replaces.
+	corners := (column(up, 0) + column(down, 0) + alongGreen + 2*eachWord) >> 2
+	across, along := (own+le.Uint64(mid[2:])>>8&low+eachWord)>>1, (alongGreen+eachWord)>>1
+	// pixels joins the halves of four pixels. Each result has two, four places apart.
+	pixels := func(rg, ba uint64) (uint64, uint64) {
 		swap := (rg>>16 ^ ba) & 0x0000FFFF0000FFFF
-		even, odd := rg^swap<<16, ba^swap
-		le.PutUint32(dst[at:], uint32(even))
-		le.PutUint32(dst[at+8:], uint32(odd))
-		le.PutUint32(dst[at+16:], uint32(even>>32))
-		le.PutUint32(dst[at+24:], uint32(odd>>32))
+		return rg ^ swap<<16, ba ^ swap
 	}
-	put(0, r0|g0, b0|^low)
-	put(4, r1|green<<8, b1|^low)
+	var p04, p15, p26, p37 uint64
+	if blue {
+		p04, p26 = pixels(corners&low|g0, own|^low)
+		p15, p37 = pixels(along&low|green<<8, across|^low)
+	} else {
+		p04, p26 = pixels(own|g0, corners|^low)
+		p15, p37 = pixels(across&low|green<<8, along|^low)
+	}
+	le.PutUint32(dst[0:], uint32(p04))
+	le.PutUint32(dst[4:], uint32(p15))
+	le.PutUint32(dst[8:], uint32(p26))
+	le.PutUint32(dst[12:], uint32(p37))
+	le.PutUint32(dst[16:], uint32(p04>>32))
+	le.PutUint32(dst[20:], uint32(p15>>32))
+	le.PutUint32(dst[24:], uint32(p26>>32))
+	le.PutUint32(dst[28:], uint32(p37>>32))
 }
 
 func bayerPixel(dst, up, mid, down []byte, x int, greenFirst, blue bool) {
