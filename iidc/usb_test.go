@@ -159,7 +159,7 @@ func TestSuperSpeedFramesHaveNoPadding(t *testing.T) {
 
 // record streams from a camera in each configuration, and returns the recording's
 // transfers, and the pictures that were delivered of each.
-func record(t testing.TB, sim iidcsim.Options, configs ...capture.Config) (recording transfers, pictures [][][]byte) {
+func record(t testing.TB, sim iidcsim.Options, configs ...capture.Config) (recording devicetest.Traffic, pictures [][][]byte) {
 	var file bytes.Buffer
 	port, err := plug(t, sim).OpenUSB()
 	must(t, err)
@@ -191,25 +191,8 @@ func record(t testing.TB, sim iidcsim.Options, configs ...capture.Config) (recor
 		for i := range kept.Packets {
 			kept.Packets[i].Data = slices.Clone(kept.Packets[i].Data)
 		}
-		recording.list = append(recording.list, kept)
+		recording.List = append(recording.List, kept)
 	}
-}
-
-// transfers is a recording in memory.
-type transfers struct {
-	list []usb.Transfer
-	next int
-}
-
-func (r *transfers) Info() usb.Info { return usb.Info{} }
-func (r *transfers) Rewind() error  { r.next = 0; return nil }
-func (r *transfers) Close() error   { return nil }
-
-func (r *transfers) Next() (*usb.Transfer, error) {
-	if r.next++; r.next > len(r.list) {
-		return nil, io.EOF
-	}
-	return &r.list[r.next-1], nil
 }
 
 func playAll(t testing.TB, dev capture.Device, m capture.Mode) (pictures [][]byte, lost capture.Losses) {
@@ -257,7 +240,7 @@ func TestReplayGivesWhatWasCaptured(t *testing.T) {
 func TestReplayOfFramesWithoutPadding(t *testing.T) {
 	cfg := capture.Config{Width: 128, Height: 64, Format: capture.Gray, FPS: 35}
 	recording, live := record(t, onUSB, cfg)
-	for _, transfer := range recording.list {
+	for _, transfer := range recording.List {
 		for i, p := range transfer.Packets {
 			if len(p.Data) == cfg.Width*cfg.Height {
 				t.Fatal("the frames have no padding to take away")
@@ -287,9 +270,9 @@ func TestReplayOfAnotherDriver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		recording, live := record(t, onUSB, vga)
 		isVideo := func(t usb.Transfer) bool { return t.Type == usb.Bulk }
-		first := slices.IndexFunc(recording.list, isVideo)
+		first := slices.IndexFunc(recording.List, isVideo)
 		var frames [][]byte
-		for _, t := range recording.list {
+		for _, t := range recording.List {
 			if isVideo(t) && len(t.Packets[0].Data) == 320*240*2 {
 				frames = append(frames, t.Packets[0].Data)
 			}
@@ -304,9 +287,9 @@ func TestReplayOfAnotherDriver(t *testing.T) {
 			"mid-frame": {[][]byte{frames[0][51200:], frames[1], frames[2]}, live[0][1:3], 1},
 			"one short": {[][]byte{frames[0], frames[1][:4096], frames[2]}, [][]byte{live[0][0], live[0][2]}, 1},
 		} {
-			other := transfers{list: slices.Clone(recording.list[:first])}
+			other := devicetest.Traffic{List: slices.Clone(recording.List[:first])}
 			for _, piece := range test.pieces {
-				other.list = append(other.list, usb.Transfer{Type: usb.Bulk, Endpoint: 0x81, Packets: []usb.Packet{{Data: piece}}})
+				other.List = append(other.List, usb.Transfer{Type: usb.Bulk, Endpoint: 0x81, Packets: []usb.Packet{{Data: piece}}})
 			}
 			dev, err := iidc.Replay(t.Context(), &other, nil)
 			must(t, err)
@@ -315,7 +298,7 @@ func TestReplayOfAnotherDriver(t *testing.T) {
 			}
 		}
 
-		_, err := iidc.Replay(t.Context(), &transfers{list: recording.list[first:]}, nil)
+		_, err := iidc.Replay(t.Context(), &devicetest.Traffic{List: recording.List[first:]}, nil)
 		wantError(t, err, capture.ErrNoSignal, "before the program starts")
 	})
 }
@@ -328,10 +311,10 @@ func FuzzReplay(f *testing.F) {
 		f.Add([]byte{0, byte(back), 1, 0, 1, 0})
 	}
 	f.Fuzz(func(t *testing.T, noise []byte) {
-		changed := transfers{list: slices.Clone(recording.list)}
+		changed := devicetest.Traffic{List: slices.Clone(recording.List)}
 		for ; len(noise) >= 6; noise = noise[6:] {
-			back := (int(noise[0])<<8 | int(noise[1])) % len(changed.list)
-			changed.list[len(changed.list)-1-back].Data = noise[2:6]
+			back := (int(noise[0])<<8 | int(noise[1])) % len(changed.List)
+			changed.List[len(changed.List)-1-back].Data = noise[2:6]
 		}
 		dev, err := iidc.Replay(context.Background(), &changed, nil)
 		if err != nil {

@@ -19,21 +19,13 @@ import (
 	"github.com/fieldgrab/fieldgrab/usb/usbmon"
 )
 
-// packets is a recording that began after the device was set up.
-type packets struct {
-	data [][]byte
-	next int
-}
-
-func (p *packets) Info() usb.Info { return usb.Info{} }
-func (p *packets) Rewind() error  { p.next = 0; return nil }
-func (p *packets) Close() error   { return nil }
-
-func (p *packets) Next() (*usb.Transfer, error) {
-	if p.next++; p.next > len(p.data) {
-		return nil, io.EOF
+// packets returns a recording that began after the device was set up.
+func packets(data [][]byte) usb.Traffic {
+	var traffic devicetest.Traffic
+	for _, d := range data {
+		traffic.List = append(traffic.List, usb.Transfer{Type: usb.Isochronous, Endpoint: 0x81, Packets: []usb.Packet{{Data: d}}})
 	}
-	return &usb.Transfer{Type: usb.Isochronous, Endpoint: 0x81, Packets: []usb.Packet{{Data: p.data[p.next-1]}}}, nil
+	return &traffic
 }
 
 // packetise cuts a frame's body and its end marker into numbered packets.
@@ -90,14 +82,14 @@ func TestVectorsFromPacketsToPlanes(t *testing.T) {
 		for _, payload := range []int{v.Payload, 32, 992} {
 			records, err := os.ReadFile(devicetest.Sample(t, "omnice/"+v.Name+".bin"))
 			must(t, err)
-			var traffic packets
+			var sent [][]byte
 			for len(records) > 0 {
 				n := int(binary.LittleEndian.Uint32(records))
 				record := records[4 : 4+n]
 				records = records[4+n:]
-				traffic.data = append(traffic.data, packetise(record[:n-11], record[n-11:], payload)...)
+				sent = append(sent, packetise(record[:n-11], record[n-11:], payload)...)
 			}
-			if frames, lost := playAll(t, &traffic); hash(frames) != v.Hash || lost.Total() != 0 {
+			if frames, lost := playAll(t, packets(sent)); hash(frames) != v.Hash || lost.Total() != 0 {
 				t.Errorf("%s in payloads of %d: %d frames with hash %s, and %v lost", v.Name, payload, len(frames), hash(frames), lost)
 			}
 		}
@@ -151,7 +143,7 @@ func TestFraming(t *testing.T) {
 		"the end gives another size":          {func(p [][]byte) [][]byte { p[10][9] = 1; return p }, capture.Losses{Mismatch: 1}},
 		"the device leaves out a whole group": {func(p [][]byte) [][]byte { clear(p[1][:128]); return p }, capture.Losses{Truncated: 1}},
 	} {
-		frames, lost := playAll(t, &packets{data: slices.Concat(rawFrame(), c.damage(rawFrame()), rawFrame())})
+		frames, lost := playAll(t, packets(slices.Concat(rawFrame(), c.damage(rawFrame()), rawFrame())))
 		if lost != c.want || len(frames) != 3-int(c.want.Total()) {
 			t.Errorf("%s: %d frames, and %v lost; want %v lost", name, len(frames), lost, c.want)
 		}
@@ -159,13 +151,13 @@ func TestFraming(t *testing.T) {
 }
 
 func TestZeroPacketsWithAnyNumber(t *testing.T) {
-	var traffic packets
+	var sent [][]byte
 	for i := range byte(20) {
 		p := rawFrame()
 		p[3][128], p[4][128], p[5][128] = 200+i, 100-i, 5
-		traffic.data = append(traffic.data, p...)
+		sent = append(sent, p...)
 	}
-	if frames, lost := playAll(t, &traffic); len(frames) != 20 {
+	if frames, lost := playAll(t, packets(sent)); len(frames) != 20 {
 		t.Errorf("%d frames, and %v lost", len(frames), lost)
 	}
 }
@@ -175,7 +167,7 @@ func FuzzReplay(f *testing.F) {
 	compressed := slices.Concat([]byte{0, 0, 0, 0, 0, 0, 0, 0, 0x48}, bytes.Repeat([]byte{0x85, 0xE4, 0x9C, 0x0F, 0x82, 0xD0, 0xFF, 0x14, 0}, 6))
 	f.Add(bytes.Join(packetise(compressed, []byte{0, 0, 0, 0, 0, 0, 0, 0, 0xC8, 1, 1}, 32), nil), uint8(33))
 	f.Fuzz(func(t *testing.T, data []byte, size uint8) {
-		dev, err := ov511.Replay(t.Context(), &packets{data: slices.Collect(slices.Chunk(data, max(int(size), 1)))}, nil)
+		dev, err := ov511.Replay(t.Context(), packets(slices.Collect(slices.Chunk(data, max(int(size), 1)))), nil)
 		if err != nil {
 			return
 		}

@@ -3,7 +3,6 @@ package usbvision_test
 import (
 	"bytes"
 	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -75,30 +74,13 @@ func TestReplayConforms(t *testing.T) {
 	})
 }
 
-// transfers is a recording in memory.
-type transfers struct {
-	list []usb.Transfer
-	next int
-}
-
-func (r *transfers) Info() usb.Info { return usb.Info{} }
-func (r *transfers) Rewind() error  { r.next = 0; return nil }
-func (r *transfers) Close() error   { return nil }
-
-func (r *transfers) Next() (*usb.Transfer, error) {
-	if r.next++; r.next > len(r.list) {
-		return nil, io.EOF
-	}
-	return &r.list[r.next-1], nil
-}
-
 func FuzzReplay(f *testing.F) {
 	raw := append([]byte("\x55\xAA\x0C\x00\x00\x00\x03\x10\x08\x00\x02\x00"), make([]byte, 8*2*2)...)
 	f.Add(uint16(29), []byte{0xC0, 2, 0x20, 1, 0, 0, 3, 0}, raw)
 	f.Add(uint16(64), []byte{1, 2}, []byte("\x55\xAA\x0C\x00\x00\x00\x60\x80\x08\x00\x02\x00"+
 		"\x5A\x05\x00\x80\x80\x05\x55\x55\x05\x55\x5A\x05\x01\x80\x80\x05\x55\x55\x05\x55"))
 	f.Fuzz(func(t *testing.T, reg uint16, values, video []byte) {
-		dev, err := usbvision.Replay(t.Context(), &transfers{list: []usb.Transfer{
+		dev, err := usbvision.Replay(t.Context(), &devicetest.Traffic{List: []usb.Transfer{
 			{Type: usb.Control, Endpoint: 1, Setup: usb.Setup{RequestType: 0x42, Request: 0x33, Index: reg}, Data: values},
 			{Type: usb.Isochronous, Endpoint: 0x82, Packets: []usb.Packet{{}, {Data: video}, {}}},
 		}}, nil)
