@@ -4,18 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 
 	"github.com/fieldgrab/fieldgrab/capture"
 	"github.com/fieldgrab/fieldgrab/internal/text"
 )
-
-// onePushLimit allows for a lens that has to hunt for its focus.
-const onePushLimit = 10 * time.Second
 
 // featureID is a feature's place in the two banks of 32.
 type featureID int
@@ -343,102 +336,4 @@ func (d *Device) describeFeature(ctx context.Context, f *feature) (Feature, erro
 		Min: physical(s.need(f.block + absoluteMin)), Max: physical(s.need(f.block + absoluteMax)), Value: physical(s.need(f.block + absoluteValue)),
 	}
 	return state, s.err
-}
-
-// physical reads a float32 as the shortest decimal that stands for it, so that a
-// limit of 0.1 is not 0.10000000149. What is no number becomes 0.
-func physical(word uint32) float64 {
-	value := float64(math.Float32frombits(word))
-	if math.IsNaN(value) || math.IsInf(value, 0) {
-		return 0
-	}
-	value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'g', -1, 32), 64)
-	return value
-}
-
-// SetAbsolute sets a feature in physical units, such as "shutter" in seconds, and
-// returns the value as the camera has rounded it. It switches the feature on, and to manual.
-func (d *Device) SetAbsolute(ctx context.Context, name string, value float64) (rounded float64, err error) {
-	err = d.do(ctx, func() error {
-		f, err := d.featureWith(name, "an absolute value", func(f *feature) bool { return f.absolute })
-		if err != nil {
-			return err
-		}
-		var writes []regValue
-		rounded, writes, err = d.writeAbsolute(ctx, f, value)
-		d.journal.note(writes...)
-		return err
-	})
-	return rounded, err
-}
-
-func (d *Device) writeAbsolute(ctx context.Context, f *feature, value float64) (rounded float64, writes []regValue, err error) {
-	s := d.port.survey(ctx)
-	lo, hi := physical(s.need(f.block+absoluteMin)), physical(s.need(f.block+absoluteMax))
-	if s.err != nil {
-		return 0, nil, s.err
-	}
-	if v := float32(value); !(v >= float32(lo) && v <= float32(hi)) {
-		return 0, nil, fmt.Errorf("%w: %s takes %s, not %v", capture.ErrInvalid, f.name, strings.TrimSpace(fmt.Sprintf("%v to %v %s", lo, hi, f.unit)), value)
-	}
-	mode, err := d.changeFeature(ctx, f, func(word uint32) uint32 { return word&^isAuto | isAbsolute })
-	if err != nil {
-		return 0, nil, err
-	}
-	w := regValue{f.block + absoluteValue, math.Float32bits(float32(value))}
-	if err := d.port.write(ctx, w); err != nil {
-		return 0, nil, err
-	}
-	return physical(s.need(w.reg)), []regValue{mode, w}, s.err
-}
-
-// undoing returns the writes that bring a feature back to its present state, from any.
-func (d *Device) undoing(ctx context.Context, f *feature) ([]regValue, error) {
-	s := d.port.survey(ctx)
-	last := regValue{f.id.control(), s.need(f.id.control()) &^ isPushing}
-	manual := regValue{last.reg, f.switchedOn(last.value) &^ isAuto}
-	value := manual
-	if last.value&isAbsolute != 0 {
-		value = regValue{f.block + absoluteValue, s.need(f.block + absoluteValue)}
-	}
-	if s.err != nil {
-		return nil, s.err
-	}
-	return []regValue{manual, value, last}, nil
-}
-
-// OnePush has the camera adjust a feature once, such as "white-balance", and waits
-// until it has. Most cameras need a running stream for that. The feature's
-// "one-push-" control does the same without waiting.
-func (d *Device) OnePush(ctx context.Context, name string) error {
-	var f *feature
-	err := d.do(ctx, func() (err error) {
-		if f, err = d.featureWith(name, "one-push", func(f *feature) bool { return f.inquiry&hasOnePush != 0 }); err != nil {
-			return err
-		}
-		return d.push(ctx, f)
-	})
-	if err != nil {
-		return err
-	}
-	// The stream and the other controls must not wait for this.
-	return wrap(d.port.poll(ctx, "one-push "+name, onePushLimit, func() (done bool, err error) {
-		err = d.locked(ctx, func() error {
-			word, err := d.readFeature(ctx, f)
-			if done = err == nil && word&isPushing == 0; done {
-				d.journal.note(regValue{f.id.control(), word})
-			}
-			return err
-		})
-		return done, err
-	}))
-}
-
-// push starts a one-push, which a feature in auto would ignore.
-func (d *Device) push(ctx context.Context, f *feature) error {
-	if err := d.adjust(ctx, f, func(word uint32) uint32 { return word &^ (isAuto | isAbsolute) }); err != nil {
-		return err
-	}
-	_, err := d.changeFeature(ctx, f, func(word uint32) uint32 { return word | isPushing })
-	return err
 }
